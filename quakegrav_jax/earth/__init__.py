@@ -1,0 +1,1 @@
+"""Radial Earth models and their static response, in NumPy: computed once."""

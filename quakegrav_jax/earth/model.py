@@ -1,0 +1,90 @@
+"""A spherically symmetric, isotropic Earth: shells with polynomial properties, in SI units."""
+
+import hashlib
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from .._constants import MEAN_RADIUS, Floats, G
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A shell between two radii in m.
+
+    Density (kg/m³) and speeds (m/s) are polynomials in r / 6371 km, the lowest power first.
+    A fluid has no shear speed. A quality factor of 0 means that none is known.
+    """
+
+    bottom: float
+    top: float
+    density: tuple[float, ...]
+    vp: tuple[float, ...]
+    vs: tuple[float, ...]
+    q_kappa: float = 0.0
+    q_mu: float = 0.0
+
+    @property
+    def fluid(self) -> bool:
+        return not any(self.vs)
+
+    def value(self, name: Literal["density", "vp", "vs"], radius: Floats | float) -> Floats:
+        return np.asarray(polynomial.polyval(radius / MEAN_RADIUS, getattr(self, name)))
+
+    def density_slope(self, radius: Floats) -> Floats:
+        return polynomial.polyval(radius / MEAN_RADIUS, polynomial.polyder(self.density)) / MEAN_RADIUS
+
+    def moduli(self, radius: Floats | float) -> tuple[Floats, Floats]:
+        """The bulk modulus and the rigidity, in Pa."""
+        density = self.value("density", radius)
+        rigidity = density * self.value("vs", radius) ** 2
+        return density * self.value("vp", radius) ** 2 - 4 * rigidity / 3, rigidity
+
+    def mass_below(self, radius: Floats | float) -> Floats:
+        """The mass of the part of this shell that lies below a radius."""
+        integral = polynomial.polyint((0.0, 0.0, *self.density), lbnd=self.bottom / MEAN_RADIUS)
+        return np.asarray(4 * np.pi * MEAN_RADIUS**3 * polynomial.polyval(radius / MEAN_RADIUS, integral))
+
+
+@dataclass(frozen=True)
+class EarthModel:
+    """Layers from the centre outward. Depth counts from the top of the last one, which may be an ocean."""
+
+    name: str
+    layers: tuple[Layer, ...]
+
+    @property
+    def radius(self) -> float:
+        return self.layers[-1].top
+
+    @property
+    def solid_top(self) -> int:
+        """The index of the outermost solid layer."""
+        return max(index for index, layer in enumerate(self.layers) if not layer.fluid)
+
+    @property
+    def sea_floor(self) -> float:
+        """The depth of the solid surface, in km."""
+        return (self.radius - self.layers[self.solid_top].top) / 1e3
+
+    @cached_property
+    def _masses(self) -> Floats:
+        return np.cumsum([0.0, *(layer.mass_below(layer.top) for layer in self.layers)])
+
+    @property
+    def gm(self) -> float:
+        return G * float(self._masses[-1])
+
+    def gravity(self, index: int, radius: Floats | float) -> Floats:
+        """Gravity in m/s² at radii inside the layer with this index."""
+        return G * (self._masses[index] + self.layers[index].mass_below(radius)) / np.maximum(radius, 1.0) ** 2
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the physical content; the name plays no part."""
+        numbers = [np.hstack(astuple(layer)).astype(float).tolist() for layer in self.layers]
+        sizes = [(len(layer.density), len(layer.vp)) for layer in self.layers]
+        return hashlib.sha256(repr((numbers, sizes)).encode()).hexdigest()

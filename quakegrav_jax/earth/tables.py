@@ -1,0 +1,98 @@
+"""Response tables F_m(l, depth): the surface potential and uplift of a buried moment tensor."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from .._constants import DEGREE_LIMIT, Floats, G
+from .._errors import QuakegravError
+from .mesh import NODES, build_mesh, shape_functions
+from .model import EarthModel
+from .static import reciprocal_solutions
+
+DEFAULT_DEGREE = 120
+TERMS = ("vertical", "horizontal", "dipole", "quadrupole")
+Part = Literal["total", "surface", "interior", "uplift"]
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseTables:
+    """The response per N m, in the frame with its pole at the epicentre (x south, y east).
+
+    `total` holds 4π-normalized Stokes coefficients, positive over added mass, for `gm` and `radius`;
+    `uplift` holds those of the solid surface's upward motion, in m. Both are
+    (element, node, degree, term), and the four terms multiply the tensor so:
+
+        C_l0 = vertical Mrr + horizontal (Mtt + Mpp)
+        C_l1, S_l1 = dipole (Mrt, Mrp)
+        C_l2, S_l2 = quadrupole ((Mtt - Mpp) / 2, Mtp)
+
+    `depth` (km) and `rigidity` (Pa) are (element, node). Inside an element the response is the polynomial
+    through its nodes; between elements it may jump. Degrees 0 and 1 are zero.
+    """
+
+    model: str
+    gm: float
+    radius: float
+    density_contrast: float  # kg/m³, across the solid surface
+    depth: Floats
+    rigidity: Floats
+    total: Floats
+    uplift: Floats
+
+    @property
+    def max_degree(self) -> int:
+        return self.total.shape[2] - 1
+
+    @property
+    def surface(self) -> Floats:
+        """The part of `total` due to the solid surface's motion, as a thin layer (Han et al. 2013, eq. 9)."""
+        l = np.arange(self.max_degree + 1)[:, None]
+        return self.uplift * 4 * np.pi * G * self.radius**2 * self.density_contrast / (self.gm * (2 * l + 1))
+
+    @property
+    def interior(self) -> Floats:
+        """The rest of `total`: mostly compression and dilatation (Han et al. 2013, eq. 10)."""
+        return self.total - self.surface
+
+    def truncated(self, max_degree: int) -> "ResponseTables":
+        kept = np.s_[:, :, : max_degree + 1]
+        return replace(self, total=self.total[kept], uplift=self.uplift[kept])
+
+
+def check_degree(max_degree: int) -> None:
+    if not 2 <= max_degree <= DEGREE_LIMIT:
+        raise QuakegravError(f"The maximum degree must lie between 2 and {DEGREE_LIMIT}, not {max_degree}.")
+
+
+def compute_tables(model: EarthModel, max_degree: int = DEFAULT_DEGREE) -> ResponseTables:
+    """Solve each degree once and read every source depth off the strain of the reciprocal solutions."""
+    check_degree(max_degree)
+    mesh = build_mesh(model, max_degree)
+    degrees = np.arange(2, max_degree + 1)
+    elements, downward = mesh.source_elements, NODES[::-1]
+    r = mesh.radius(downward)[elements]
+    values, slopes = shape_functions(downward)
+    nodal = np.moveaxis(reciprocal_solutions(mesh, degrees)[:, :, mesh.nodes[elements], :2], -1, 0)
+    u, v = nodal @ values.T / r
+    du, dv = nodal @ slopes.T / mesh.half_width[elements]
+
+    l = degrees[:, None, None].astype(float)
+    z = l * (l + 1)
+    strain = [du, u - z * v / 2, np.sqrt(z / 2) * (dv + u - v), np.sqrt(z * (z - 2) / 2) * v]
+    response = np.einsum("tflen->fenlt", np.sqrt(2 * l + 1) * np.array(strain)) / (4 * np.pi)
+    potential, uplift = np.pad(response, [(0, 0), (0, 0), (0, 0), (2, 0), (0, 0)])
+
+    rock, *water = model.layers[model.solid_top :]
+    contrast = rock.value("density", rock.top) - (water[0].value("density", rock.top) if water else 0.0)
+    return ResponseTables(
+        model=model.name,
+        gm=model.gm,
+        radius=model.radius,
+        density_contrast=float(contrast),
+        depth=np.round((model.radius - r) / 1e3, 9),
+        rigidity=mesh.material(downward)[3][elements],
+        total=-potential * model.radius / model.gm,
+        uplift=uplift,
+    )

@@ -1,0 +1,1 @@
+"""From a source to Stokes coefficients, in pure JAX."""

@@ -1,0 +1,24 @@
+"""Where a spherical model sits in the flattened Earth."""
+
+from typing import Literal
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._constants import FLATTENING
+
+Geometry = Literal["ellipsoid", "sphere"]
+
+
+def locate(latitude: ArrayLike, geometry: Geometry) -> tuple[Array, Array]:
+    """The geocentric latitude of a place, and its distance from the centre over the equatorial radius.
+
+    On the ellipsoid the given latitude is geodetic. On the sphere it is kept, and the ratio is 1.
+    """
+    latitude = jnp.asarray(latitude, float)
+    if geometry == "sphere":
+        return latitude, jnp.ones_like(latitude)
+    axis_ratio, angle = 1 - FLATTENING, jnp.deg2rad(latitude)
+    centric = jnp.arctan2(axis_ratio**2 * jnp.sin(angle), jnp.cos(angle))
+    return jnp.rad2deg(centric), axis_ratio / jnp.hypot(axis_ratio * jnp.cos(centric), jnp.sin(centric))

@@ -1,0 +1,1 @@
+"""From monthly gravity fields to a localized coseismic step and its covariance."""

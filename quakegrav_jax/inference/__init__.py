@@ -1,0 +1,1 @@
+"""Priors and solvers. They see whitened observations and know nothing of GRACE."""

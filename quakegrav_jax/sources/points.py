@@ -1,0 +1,100 @@
+"""Point sources, and the batch of point tensors to which every source reduces."""
+
+import abc
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from .._errors import QuakegravError
+from .mechanism import double_couple
+
+
+def as_floats(value: Any) -> Array:
+    return jnp.asarray(value, dtype=float)
+
+
+def _optional_floats(value: Any) -> Array | None:
+    return None if value is None or (isinstance(value, int | float) and value == 0) else as_floats(value)
+
+
+class Source(eqx.Module):
+    """Anything that is a sum of point moment tensors."""
+
+    @abc.abstractmethod
+    def points(self) -> "MomentTensor":
+        """The point tensors as one flat batch: `tensor` is (n, 6) and every other field (n,)."""
+
+
+class MomentTensor(Source):
+    """Point moment tensors in N m, up-south-east: rr, tt, pp, rt, rp, tp.
+
+    Latitude and longitude are in degrees and depth in km below sea level. `depth_spread` smears the source
+    over depth by a Gaussian with that standard deviation in km, cut at the sea floor. Arrays broadcast
+    against each other and stand for several points that act together.
+    """
+
+    tensor: Array = eqx.field(converter=as_floats)
+    latitude: Array = eqx.field(converter=as_floats)
+    longitude: Array = eqx.field(converter=as_floats)
+    depth: Array = eqx.field(converter=as_floats)
+    depth_spread: Array | None = eqx.field(converter=_optional_floats, default=None)
+
+    def points(self) -> "MomentTensor":
+        if self.tensor.shape[-1:] != (6,):
+            raise QuakegravError(
+                f"A moment tensor has the six components rr, tt, pp, rt, rp, tp; got shape {self.tensor.shape}."
+            )
+        place = [self.latitude, self.longitude, self.depth]
+        place += [] if self.depth_spread is None else [self.depth_spread]
+        shape = jnp.broadcast_shapes(self.tensor.shape[:-1], *(part.shape for part in place))
+        tensor = jnp.broadcast_to(self.tensor, (*shape, 6)).reshape(-1, 6)
+        return MomentTensor(tensor, *(jnp.broadcast_to(part, shape).ravel() for part in place))
+
+
+class DoubleCouple(Source):
+    """Point double couples: moment in N m and Aki and Richards' angles in degrees.
+
+    The other fields are those of `MomentTensor`.
+    """
+
+    m0: Array = eqx.field(converter=as_floats)
+    strike: Array = eqx.field(converter=as_floats)
+    dip: Array = eqx.field(converter=as_floats)
+    rake: Array = eqx.field(converter=as_floats)
+    latitude: Array = eqx.field(converter=as_floats)
+    longitude: Array = eqx.field(converter=as_floats)
+    depth: Array = eqx.field(converter=as_floats)
+    depth_spread: Array | None = eqx.field(converter=_optional_floats, default=None)
+
+    def points(self) -> MomentTensor:
+        tensor = double_couple(self.m0, self.strike, self.dip, self.rake)
+        return MomentTensor(tensor, self.latitude, self.longitude, self.depth, self.depth_spread).points()
+
+
+def combine(sources: Sequence[Source]) -> MomentTensor:
+    """Several sources as one batch of points."""
+    batches = [source.points() for source in sources]
+    spreads = [jnp.zeros_like(b.depth) if b.depth_spread is None else b.depth_spread for b in batches]
+    names = ("tensor", "latitude", "longitude", "depth")
+    tensor, latitude, longitude, depth = (jnp.concatenate([getattr(b, name) for b in batches]) for name in names)
+    spread = jnp.concatenate(spreads) if any(b.depth_spread is not None for b in batches) else None
+    return MomentTensor(tensor, latitude, longitude, depth, spread)
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box that holds every point of a source: (low, high) in degrees and km, and the widest depth spread."""
+
+    latitude: tuple[float, float]
+    longitude: tuple[float, float]
+    depth: tuple[float, float]
+    depth_spread: float = 0.0
+
+    def union(self, other: "Region") -> "Region":
+        pairs = [(self.latitude, other.latitude), (self.longitude, other.longitude), (self.depth, other.depth)]
+        latitude, longitude, depth = ((min(a[0], b[0]), max(a[1], b[1])) for a, b in pairs)
+        return Region(latitude, longitude, depth, max(self.depth_spread, other.depth_spread))

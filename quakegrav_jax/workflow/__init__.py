@@ -1,0 +1,1 @@
+"""The wiring between configs, files, models and solvers."""
