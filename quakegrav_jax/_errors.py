@@ -14,6 +14,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     >>> suggest("dipp", ["strike", "dip"])
     "Did you mean 'dip'?"
     """
-    choices = list(choices)
-    near = difflib.get_close_matches(word.lower(), choices, n=1)
-    return f"Did you mean '{near[0]}'?" if near else f"Choose from: {', '.join(choices)}."
+    known = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(word.lower(), known, n=1):
+        return f"Did you mean '{known[near[0]]}'?"
+    return f"Choose from: {', '.join(list(known.values())[:30])}{', ...' if len(known) > 30 else '.'}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -38,13 +39,15 @@ class Table(BaseModel):
         return lowered
 
     @classmethod
-    def checked(cls, data: Mapping[str, Any], origin: str) -> Self:
-        """The table, or a QuakegravError that names the origin and the first bad key."""
+    def checked(cls, data: Mapping[str, Any], origin: str, folder: Path | None = None) -> Self:
+        """The table, or a QuakegravError that names the origin and the first bad key. Paths count from `folder`."""
         try:
-            return cls.model_validate(data)
+            return cls.model_validate(data, context=folder)
         except ValidationError as failure:
             error = failure.errors()[0]
             path = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error["loc"]).lstrip(".")
+            if isinstance(data.get("source"), Mapping):
+                path = path.replace("source[1]", "source")
             if error["type"] == "value_error":
                 problem = error["msg"].removeprefix("Value error, ")
             elif error["type"] == "missing":

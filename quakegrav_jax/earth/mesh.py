@@ -64,11 +64,11 @@ class Mesh:
         return density_, slope, bulk, rigidity, gravity
 
 
-def build_mesh(model: EarthModel, max_degree: int) -> Mesh:
+def build_mesh(model: EarthModel, max_degree: int, thickest: float = np.inf) -> Mesh:
     """Elements that resolve the decay, as r^l, of every degree up to max_degree.
 
     At the surface they are one decay length of the highest degree thick. They grow with depth,
-    which only lower degrees reach.
+    which only lower degrees reach; no element is much thicker than `thickest`, in m.
     """
     decay = model.radius / max_degree
     floor = model.radius - SOURCE_FLOOR * 1e3
@@ -77,7 +77,7 @@ def build_mesh(model: EarthModel, max_degree: int) -> Mesh:
         stops = [floor, layer.top] if layer.bottom + 1.0 < floor < layer.top - 1.0 else [layer.top]
         for stop in stops:
             span = np.log(decay + (model.radius - np.array([edges[-1], stop])) / 5)
-            count = max(1, int(np.ceil(5 * (span[0] - span[1]))))
+            count = int(np.ceil(max(1, 5 * (span[0] - span[1]), (stop - edges[-1]) / thickest)))
             inner = model.radius - 5 * (np.exp(np.linspace(*span, count + 1)[1:-1]) - decay)
             edges += [*inner, stop]
             owners += [index] * count

@@ -46,6 +46,13 @@ class ResponseTables:
         return self.total.shape[2] - 1
 
     @property
+    def boundaries(self) -> tuple[float, ...]:
+        """The depths of the tables' top and bottom, and of every jump between."""
+        above, below = self.total[:-1, -1], self.total[1:, 0]
+        jumps = np.linalg.norm(above - below, axis=(1, 2)) > 1e-3 * np.linalg.norm(above, axis=(1, 2))
+        return tuple(np.concatenate([self.depth[:1, 0], self.depth[1:, 0][jumps], self.depth[-1:, -1]]).tolist())
+
+    @property
     def surface(self) -> Floats:
         """The part of `total` due to the solid surface's motion, as a thin layer (Han et al. 2013, eq. 9)."""
         l = np.arange(self.max_degree + 1)[:, None]

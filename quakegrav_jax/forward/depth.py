@@ -1,6 +1,7 @@
 """Look-up in depth of tables that are polynomials inside elements and may jump between them."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -23,7 +24,7 @@ class DepthTable(eqx.Module):
         top, bottom = depth[:, :1], depth[:, -1:]
         powers = np.polynomial.polynomial.polyvander(2 * (depth - top) / (bottom - top) - 1, depth.shape[1] - 1)
         series = np.linalg.solve(powers, values.reshape(*depth.shape, -1)).reshape(values.shape)
-        return cls(jnp.asarray(np.append(top, bottom[-1])), jnp.asarray(series))
+        return cls(jax.device_put(np.append(top, bottom[-1])), jax.device_put(series))
 
     def _powers(self, depth: Array) -> Array:
         """Powers of each element's coordinate at depths (point, element, k), as (point, element, k, power)."""

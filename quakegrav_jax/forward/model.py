@@ -10,6 +10,7 @@ from .._constants import GRACE_RADIUS
 from .._errors import QuakegravError
 from ..earth.tables import Part, ResponseTables
 from ..sources.points import MomentTensor, Source
+from ..sources.rectangle import Rock
 from .depth import DepthTable
 from .field import Field
 from .geometry import Geometry, locate
@@ -33,25 +34,47 @@ COLUMN = np.array([2, 2, 3, 1, 4, 0])
 _CHUNK = 256  # points rotated together, which bounds the memory of a gradient
 
 
+def check_points(points: MomentTensor, depth_range: tuple[float, float]) -> None:
+    """Refuse places that do not exist, as far as they are known and not traced."""
+    limits = [("latitude", points.latitude, (-90.0, 90.0)), ("depth", points.depth, depth_range)]
+    for name, values, (low, high) in limits:
+        if isinstance(values, jax.core.Tracer):
+            continue
+        known = np.asarray(values)
+        outside = known[~((known >= low - 1e-9) & (known <= high + 1e-9))]
+        if outside.size:
+            unit = "km below sea level, in the model's rock" if name == "depth" else "degrees"
+            raise QuakegravError(
+                f"The source's {name} is {outside[0]:g}; it must lie between {low:g} and {high:g} {unit}."
+            )
+
+
 class ForwardModel(eqx.Module):
     """Call it with a source to get the coseismic change of the potential, degrees 2 and up, as a `Field`.
 
     It works under jit, vmap, grad and jacfwd. A depth outside the solid part of the tables is an error,
-    or, where the depth is traced and cannot be checked, gives NaN.
+    or, where the depth is traced and cannot be checked, gives NaN. `rock` is what a `Rectangle` needs.
     """
 
     table: DepthTable
+    rock: Rock
     gm: float = eqx.field(static=True)
     radius: float = eqx.field(static=True)
     geometry: Geometry = eqx.field(static=True)
-    depth_range: tuple[float, float] = eqx.field(static=True)
+    continued: bool = eqx.field(static=True)  # uplift, unlike a potential, stays on the surface
 
     def __init__(self, tables: ResponseTables, geometry: Geometry = "ellipsoid", part: Part = "total") -> None:
         self.table = DepthTable.through(tables.depth, getattr(tables, part))
         self.gm = tables.gm
-        self.radius = GRACE_RADIUS if geometry == "ellipsoid" else tables.radius
+        self.continued = geometry == "ellipsoid" and part != "uplift"
+        self.radius = GRACE_RADIUS if self.continued else tables.radius
         self.geometry = geometry
-        self.depth_range = float(tables.depth[0, 0]), float(tables.depth[-1, -1])
+        depth, rigidity = jax.device_put((tables.depth.ravel(), tables.rigidity.ravel()))
+        self.rock = Rock(depth, rigidity, tables.boundaries, tables.max_degree)
+
+    @property
+    def depth_range(self) -> tuple[float, float]:
+        return self.rock.boundaries[0], self.rock.boundaries[-1]
 
     @property
     def max_degree(self) -> int:
@@ -60,25 +83,12 @@ class ForwardModel(eqx.Module):
     def place(self, latitude: Array) -> tuple[Array, Array]:
         """Geocentric latitudes (point,), and the factors (point, l) from the model's surface up to `radius`."""
         centric, ratio = locate(latitude, self.geometry)
-        return centric, ratio[:, None] ** np.arange(self.max_degree + 1.0)[None]
+        return centric, ratio[:, None] ** (self.continued * np.arange(self.max_degree + 1.0)[None])
 
     def __call__(self, source: Source) -> Field:
         points = source.points()
-        self._check(points)
+        check_points(points, self.depth_range)
         return Field(_coefficients(self, points), self.gm, self.radius)
-
-    def _check(self, points: MomentTensor) -> None:
-        limits = [("latitude", points.latitude, (-90.0, 90.0)), ("depth", points.depth, self.depth_range)]
-        for name, values, (low, high) in limits:
-            if isinstance(values, jax.core.Tracer):
-                continue
-            known = np.asarray(values)
-            outside = known[~((known >= low - 1e-9) & (known <= high + 1e-9))]
-            if outside.size:
-                unit = "km below sea level, in the model's rock" if name == "depth" else "degrees"
-                raise QuakegravError(
-                    f"The source's {name} is {outside[0]:g}; it must lie between {low:g} and {high:g} {unit}."
-                )
 
     def _sum(self, points: MomentTensor) -> Array:
         latitude, continuation = self.place(points.latitude)

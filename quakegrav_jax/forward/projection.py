@@ -4,6 +4,8 @@ Over a box of places and depths the data's Green's functions are smooth in latit
 low rank in depth. The reduced operator holds their Chebyshev series, so an evaluation does no rotation.
 """
 
+from collections.abc import Callable
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -48,6 +50,15 @@ class ReducedProjection(eqx.Module):
         return (place.T @ strength).ravel() @ self.core.reshape(-1, size) @ self.basis
 
 
+class FixedProjection(eqx.Module):
+    """A `Projection` for one set of points whose tensors alone change. `greens` is (point, 6, datum)."""
+
+    greens: Array
+
+    def __call__(self, source: Source) -> Array:
+        return jnp.tensordot(source.points().tensor, self.greens, 2)
+
+
 class Projection(eqx.Module):
     """The data `matrix` · coefficients of a source, with `matrix` (datum, 2, l, m)."""
 
@@ -57,12 +68,14 @@ class Projection(eqx.Module):
     def __call__(self, source: Source) -> Array:
         return jnp.tensordot(self.matrix, self.model(source).coefficients, 3)
 
-    def restricted(self, region: Region, tolerance: float) -> "Projection | ReducedProjection":
+    def restricted(self, region: Region, tolerance: float) -> Callable[[Source], Array]:
         """A faster equivalent inside a region, or this one if the region is too wide to gain.
 
         The reduction grows until, at seeded trial sources in the region, it differs from the exact path by
         less than `tolerance` times the size of the data.
         """
+        if region.fixed is not None:
+            return FixedProjection(_greens(self, region.fixed))
         limits = np.array([region.latitude, region.longitude])
         boxes = np.column_stack([limits.mean(axis=1), np.ptp(limits, axis=1) / 2 * 1.001 + 1e-9])
         # A wave of degree l turns through this phase across half of the box.
@@ -116,6 +129,14 @@ class Projection(eqx.Module):
         basis = basis[:, power > (cut / 10) ** 2 * power[-1]]
         core = (core @ basis).reshape(*counts, len(shapes), 6, -1)
         return ReducedProjection(jax.device_put(boxes), depth, jax.device_put(core), jax.device_put(basis.T))
+
+
+@jax.jit
+def _greens(projection: Projection, points: MomentTensor) -> Array:
+    def of_one(point: MomentTensor) -> Array:
+        return jax.vmap(lambda unit: projection(eqx.tree_at(lambda p: p.tensor, point, unit)))(jnp.eye(6))
+
+    return jax.lax.map(of_one, points)
 
 
 @jax.jit

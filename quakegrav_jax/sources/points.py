@@ -87,12 +87,16 @@ def combine(sources: Sequence[Source]) -> MomentTensor:
 
 @dataclass(frozen=True)
 class Region:
-    """A box that holds every point of a source: (low, high) in degrees and km, and the widest depth spread."""
+    """A box that holds every point of a source: (low, high) in degrees and km, and the widest depth spread.
+
+    If only the points' tensors can change, `fixed` holds the points.
+    """
 
     latitude: tuple[float, float]
     longitude: tuple[float, float]
     depth: tuple[float, float]
     depth_spread: float = 0.0
+    fixed: MomentTensor | None = None
 
     def union(self, other: "Region") -> "Region":
         pairs = [(self.latitude, other.latitude), (self.longitude, other.longitude), (self.depth, other.depth)]

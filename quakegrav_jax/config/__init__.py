@@ -1,0 +1,1 @@
+"""Configs: their tables, and how they are found, overridden and written back."""

@@ -1,0 +1,156 @@
+"""Finding, reading, overriding and writing configs."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from .._errors import QuakegravError, suggest
+from ..io.text import read_text
+from .schema import HALF_SPACE, Config
+
+ConfigLike = Config | Mapping[str, Any] | Path | str
+
+# Installed, the configs lie inside the package; in a checkout, beside it.
+_PACKAGE = Path(__file__).resolve().parents[1]
+BUILT_IN_FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+_PATH_KEYS = ("path", "model", "replacements", "response", "file")
+_TOML_HINTS = (
+    (r"[“”‘’]", 'Use straight quotes (").'),
+    (r'"[^"]*\\', "Write paths with forward slashes, or in single quotes."),
+    (r"=\s*-?\d+,\d+\s*(#.*)?$", "Write decimals with a point."),
+    (r"=\s*\d+[-/.]\d+[-/.]\d+", "Write a time as 2011-03-11T05:46:23Z."),
+    (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in lower case."),
+    (r"=\s*[A-Za-z./~]", "Put text in quotes."),
+    (r"^[^=\[]*$", "Start a title or a comment with #."),
+)
+
+
+def built_in_configs() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN_FOLDER.glob("*.toml"))
+
+
+def find_config(name: Path | str) -> Path:
+    """A file, or else the built-in config of that name."""
+    path = Path(name).expanduser()
+    if path.is_file():
+        return path
+    stem = str(name).removesuffix(".toml").lower()
+    if stem in built_in_configs():
+        return BUILT_IN_FOLDER / f"{stem}.toml"
+    if path.is_dir():
+        raise QuakegravError(f"{path} is a folder; give a config file, or the name of a built-in one.")
+    raise QuakegravError(f"There is no file or built-in config '{name}'. {suggest(stem, built_in_configs())}")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        cause, _, place = str(error).partition(" (at ")
+        lines = text.rstrip("\n").split("\n")
+        line = min(int(match[1]), len(lines)) if (match := re.match(r"line (\d+)", place)) else len(lines)
+        row = lines[line - 1].strip()
+        hint = next((hint for pattern, hint in _TOML_HINTS if re.search(pattern, row)), "")
+        raise QuakegravError(f"{path}, line {line} is not valid TOML ({cause}): {row[:80]!r}. {hint}".strip()) from None
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    """Overrides from TABLE.KEY=VALUE. A value that is not TOML is taken as text.
+
+    >>> parse_assignments(["source.dip=[0, 45]", "earth.model=prem-dry"])
+    {'source.dip': [0, 45], 'earth.model': 'prem-dry'}
+    """
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (equals and text and "." in key):
+            raise QuakegravError(f"--set takes TABLE.KEY=VALUE, such as source.depth=20, not '{assignment}'.")
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key] = text
+    return overrides
+
+
+def _from_here(value: Any) -> Any:
+    """A path that an override gives counts from the working folder, not from the config's."""
+    if isinstance(value, list | tuple):
+        return [_from_here(item) for item in value]
+    if isinstance(value, str | Path) and not re.fullmatch(f"prem(-dry|-rock)?|{HALF_SPACE}", str(value).lower()):
+        return str(Path(value).expanduser().absolute())
+    return value
+
+
+def _assign(table: Any, keys: list[str], value: Any, whole: str) -> None:
+    key, rest = keys[0], keys[1:]
+    if isinstance(table, list):
+        if not key.isdigit():  # a key of [[source]] without a number goes to every source
+            for item in table:
+                _assign(item, keys, value, whole)
+        elif rest and 1 <= int(key) <= len(table):
+            _assign(table[int(key) - 1], rest, value, whole)
+        else:
+            raise QuakegravError(f"Cannot set {whole}: give a number from 1 to {len(table)}, then a key.")
+    elif not isinstance(table, dict):
+        raise QuakegravError(f"Cannot set {whole}: what holds '{key}' is not a table. Set it as a whole.")
+    elif key == "1" and rest:
+        _assign(table, rest, value, whole)
+    else:
+        key = next((known for known in table if known.lower() == key), key)
+        if rest:
+            _assign(table.setdefault(key, {}), rest, value, whole)
+        elif value is None:
+            table.pop(key, None)
+        else:
+            table[key] = _from_here(value) if key.lower() in _PATH_KEYS else value
+
+
+def load_config(config: ConfigLike, overrides: Mapping[str, Any] | None = None) -> Config:
+    """A config from a TOML file, the name of a built-in one, or a dict of tables.
+
+    `overrides` maps dotted keys to values, as in {"source.depth": 20, "source.2.rake": [60, 120]}; a value
+    of None removes the key. Paths in a file count from its folder, all others from the working folder.
+    """
+    origin, folder = "config", Path.cwd()
+    if isinstance(config, Config):
+        data = config.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    elif isinstance(config, Mapping):
+        data = copy.deepcopy(dict(config))
+    else:
+        path = find_config(config)
+        data, origin, folder = read_toml(path), str(config), path.parent
+    for key, value in (overrides or {}).items():
+        _assign(data, re.sub(r"\[(\d+)\]", r".\1", key.lower()).split("."), value, key)
+    return Config.checked(data, origin, folder.absolute())
+
+
+def toml_value(value: Any) -> str:
+    """A value as TOML on one line, the way that configs are typed."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, datetime):
+        return value.isoformat().replace("+00:00", "Z")
+    return tomli_w.dumps({"key": str(value) if isinstance(value, Path) else value}).removeprefix("key = ").strip()
+
+
+def config_text(config: Config) -> str:
+    """The config as TOML, with every default written out."""
+    data = config.model_dump(exclude_none=True)
+    sources = zip(config.source, data.pop("source"), strict=True)
+    kept = [{key: value for key, value in own.items() if key in ("kind", *table.keys)} for table, own in sources]
+    tensors = [("[[tensor]]", table) for table in data.pop("tensor")]
+    tables = [(f"[{name}]", table) for name, table in data.items() if name != "format"] + tensors
+    tables += [("[source]" if len(kept) == 1 else "[[source]]", table) for table in kept]
+    blocks = [[f"format = {config.format}"]]
+    blocks += [[title, *(f"{key} = {toml_value(value)}" for key, value in table.items())] for title, table in tables]
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"

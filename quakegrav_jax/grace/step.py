@@ -1,0 +1,118 @@
+"""The GRACE observation: a localized coseismic step with its covariance."""
+
+from dataclasses import dataclass, field
+
+import jax
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .._constants import GRACE_GM, Floats
+from .._schema import Event
+from ..forward.geometry import Geometry, locate
+from ..forward.model import ForwardModel
+from ..forward.projection import Projection
+from . import localization, noise
+from .localization import Localization
+from .series import Series
+from .settings import StepSettings
+from .timeline import build_timeline, usable_solutions
+
+FILTER_WARNING = (
+    "The fields are filtered, which weakens the signal and biases M0 low: the model is not filtered to match. "
+    "Use unfiltered fields; the noise model deals with the stripes."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GraceStep:
+    """The step of an earthquake in localized GRACE data. It depends on no Earth model.
+
+    `step` is (datum,) and `covariance` (datum, datum), or (datum,) if diagonal. `series`, `fitted` and
+    `tectonic` are (solution, datum), about the mean: the data, the whole fit, and the part of the fit that
+    is the event's step and postseismic change. `start` and `end` are the solutions' spans, and
+    `dof` is their number less that of the fitted terms.
+    """
+
+    event: Event
+    settings: StepSettings
+    localization: Localization
+    step: Floats
+    covariance: Floats
+    start: Floats
+    end: Floats
+    series: Floats
+    fitted: Floats
+    tectonic: Floats
+    dof: int
+    release: str
+    checksums: dict[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    history: str = ""
+
+    def __repr__(self) -> str:
+        return (
+            f"<GraceStep {self.event.name}: {len(self.step)} data to degree {self.settings.max_degree}, "
+            f"from {len(self.start)} solutions of {self.release}>"
+        )
+
+    @property
+    def sd(self) -> Floats:
+        return np.sqrt(self.covariance if self.covariance.ndim == 1 else np.diag(self.covariance))
+
+    def whiten(self, values: Floats) -> Floats:
+        """Values (datum, ...) in units in which the errors are independent and of variance 1."""
+        flat = values.reshape(len(values), -1)
+        if self.covariance.ndim == 1:
+            return (flat / self.sd[:, None]).reshape(values.shape)
+        return solve_triangular(np.linalg.cholesky(self.covariance), flat, lower=True).reshape(values.shape)
+
+    def predictor(self, model: ForwardModel) -> Projection:
+        """The function from a source to the whitened step that it would cause."""
+        return Projection(model, jax.device_put(self.whiten(self.localization.matrix) * as_measured(model)))
+
+
+def as_measured(model: ForwardModel) -> float:
+    """The factor from a model's coefficients to GRACE's. In the sphere geometry they are taken as they are."""
+    return model.gm / GRACE_GM if model.geometry == "ellipsoid" else 1.0
+
+
+def localize(latitude: float, longitude: float, settings: StepSettings, geometry: Geometry) -> Localization:
+    """The operator that the settings ask for, centred on a place."""
+    cap = float(jax.jit(locate, static_argnums=1)(latitude, geometry)[0]), longitude, settings.cap_radius
+    if settings.localization == "slepian":
+        return localization.slepian(*cap, settings.max_degree)
+    if settings.localization == "window":
+        operator = localization.window(*cap, settings.max_degree, settings.window_degree)
+    else:
+        grid = localization.cap_grid(*cap, settings.spacing)
+        operator = localization.points(*grid, settings.quantities, settings.max_degree)
+    return operator if settings.noise == "diagonal" else operator.independent()
+
+
+def fit_step(series: Series, event: Event, settings: StepSettings, operator: Localization) -> GraceStep:
+    """Localize every solution, and fit the step together with all else that changes in time."""
+    series = usable_solutions(series, event.time, settings)
+    timeline = build_timeline(series, event.time, settings)
+    data = operator(series.coefficients - series.coefficients.mean(axis=0))
+    level, residuals = noise.month_levels(series.coefficients, timeline.design)
+    if settings.noise == "diagonal":
+        fit = noise.fit_diagonal(data, timeline)
+    else:
+        stripes = noise.stripe_covariance(operator.matrix, residuals, len(data) - timeline.design.shape[1])
+        fit = noise.fit_full(data, timeline, level, stripes)
+    return GraceStep(
+        event=event,
+        settings=settings,
+        localization=operator,
+        step=fit.terms[0],
+        covariance=fit.covariance,
+        start=series.start,
+        end=series.end,
+        series=data,
+        fitted=timeline.design @ fit.terms,
+        tectonic=timeline.design[:, timeline.tectonic] @ fit.terms[timeline.tectonic],
+        dof=len(data) - len(fit.terms),
+        release=series.release,
+        checksums=series.checksums,
+        warnings=(FILTER_WARNING,) if series.filtered else (),
+    )

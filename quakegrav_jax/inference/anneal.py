@@ -1,0 +1,63 @@
+"""Simulated annealing (Kirkpatrick et al. 1983), many walkers at once.
+
+For point sources the walkers move in place and depth only, and the tensor is solved linearly at every
+step, as in Dai et al. (2016). For faults they move in all parameters, as in Wang et al. (2012).
+"""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._constants import Floats
+from .families import PLACE
+from .fit import LEAST_SQUARES, cost, draw_starts
+from .linear import is_linear, mechanism_starts, solve_tensors
+from .problem import Problem
+
+_WALKERS = 12
+_STEPS = 1500
+_FINAL_TEMPERATURE = 0.01  # in units of half of chi²
+
+
+def _energy(problem: Problem, latent: Array, moving: np.ndarray) -> Array:
+    if not is_linear(problem):
+        return cost(problem, latent, LEAST_SQUARES)
+    values = problem.priors.values(latent)
+    return (solve_tensors(problem, values).chi2 + jnp.sum((moving * problem.priors.penalties(values)) ** 2)) / 2
+
+
+def _walk(problem: Problem, latent: Array, key: Array, moving: np.ndarray) -> Array:
+    """Cool geometrically from the start's own energy, with a stride that keeps a third of the moves."""
+    hottest = jnp.abs(_energy(problem, latent, moving)) + 1.0
+
+    def step(state: tuple[Array, Array, Array], inputs: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
+        (latent, energy, stride), (progress, key) = state, inputs
+        temperature = hottest * (_FINAL_TEMPERATURE / hottest) ** progress
+        move_key, accept_key = jax.random.split(key)
+        # Cauchy moves now and then jump across a layer boundary.
+        trial = latent + moving * stride * jax.random.cauchy(move_key, latent.shape)
+        trial = jnp.where(jnp.abs(trial) > 7, latent, trial)
+        tried = _energy(problem, trial, moving)
+        accept = jnp.log(jax.random.uniform(accept_key)) < (energy - tried) / temperature
+        stride = jnp.minimum(stride * jnp.where(accept, 1.1, 0.953), 1.0)
+        return (jnp.where(accept, trial, latent), jnp.where(accept, tried, energy), stride), None
+
+    inputs = jnp.linspace(0, 1, _STEPS), jax.random.split(key, _STEPS)
+    return jax.lax.scan(step, (latent, jnp.array(jnp.inf, float), jnp.ones(())), inputs)[0][0]  # type: ignore[arg-type]
+
+
+@eqx.filter_jit
+def _anneal(problem: Problem, seed: Array) -> Array:
+    places = {full for link in problem.links for name, full in link if name in PLACE}
+    moving = np.array([name in places or not is_linear(problem) for name in problem.priors.names], float)
+    start_key, walk_key = jax.random.split(jax.random.key(seed))
+    starts, keys = draw_starts(problem, start_key, _WALKERS), jax.random.split(walk_key, _WALKERS)
+    return jax.vmap(lambda start, key: _walk(problem, start, key, moving))(starts, keys)
+
+
+def anneal(problem: Problem, seed: int) -> Floats:
+    """Where the walkers come to rest, in latent coordinates, with the mechanisms of point sources filled in."""
+    ends = np.asarray(_anneal(problem, np.asarray(seed)))
+    return np.concatenate([mechanism_starts(problem, end) for end in ends]) if is_linear(problem) else ends

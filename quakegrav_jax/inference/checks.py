@@ -1,0 +1,100 @@
+"""The warnings of an inversion: everything that could make its numbers wrong without showing it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .derived import base_name
+from .problem import Problem
+from .statistics import Estimate
+
+POOR_FIT = 0.01  # the chance of so large a chi² below which the fit is called poor
+RIVAL_WEIGHT = 0.01
+_R_HAT, _ESS = 1.01, 400
+
+
+def _poor(chi2: float, dof: float) -> bool:
+    return dof >= 0.5 and chdtrc(dof, chi2) < POOR_FIT
+
+
+def fit_warnings(fit: Mapping[str, Any]) -> list[str]:
+    warnings = []
+    each = fit["observations"]
+    size = sum(own["size"] for own in each.values())
+    if _poor(fit["chi2"], fit["dof"]):
+        scaled = any("noise_scale" in own for own in each.values())
+        worst = max(each, key=lambda name: each[name]["chi2"] / each[name]["size"])
+        warnings.append(
+            f"Poor fit: chi² is {fit['chi2']:.0f} for {fit['dof']} degrees of freedom"
+            + (f", worst in '{worst}'" if len(each) > 1 else "")
+            + ". The source model or the noise model misses something"
+            + (
+                "; the inferred noise scale widens the intervals but removes no bias."
+                if scaled
+                else ", so the intervals are too narrow. A long rupture may need several centroids or a rectangle."
+            )
+        )
+    if not _poor(fit["chi2_without_source"] - fit["chi2"], max(size - fit["dof"], 1) + 2):
+        warnings.append(
+            f"No clear signal: chi² is {fit['chi2_without_source']:.0f} with no source at all and {fit['chi2']:.0f} "
+            "with the best one. Noise alone can gain that much, so the result may describe only noise and the priors."
+        )
+    return warnings
+
+
+def sampler_warnings(parameters: Mapping[str, Estimate], divergences: int, draws: int) -> list[str]:
+    warnings = []
+    if divergences:
+        warnings.append(
+            f"{divergences} of {draws} draws were divergences, so part of the posterior may be missed. "
+            "Raise inversion.target_accept or source.depth_spread, or narrow the priors."
+        )
+    slowest = max(parameters, key=lambda name: parameters[name]["r_hat"])
+    thinnest = min(parameters, key=lambda name: parameters[name]["ess"])
+    if parameters[slowest]["r_hat"] > _R_HAT:
+        warnings.append(
+            f"The chains have not converged: R-hat is {parameters[slowest]['r_hat']:.3f} for {slowest}, above "
+            f"{_R_HAT}. Raise inversion.warmup and inversion.draws, or narrow the priors to one mode."
+        )
+    elif parameters[thinnest]["ess"] < _ESS:
+        warnings.append(
+            f"Few independent draws: the effective sample size (ESS) is {parameters[thinnest]['ess']:.0f} for "
+            f"{thinnest}, below {_ESS}. Raise inversion.draws."
+        )
+    return warnings
+
+
+def rival_warnings(modes: Sequence[Mapping[str, float]]) -> list[str]:
+    if len(modes) < 2:
+        return []
+    rivals = "; ".join(
+        f"{mode['weight']:.0%} at M0 {mode['m0']:.2g} N m, strike/dip/rake {mode['strike']:.0f}/{mode['dip']:.0f}/"
+        f"{mode['rake']:.0f}, depth {mode['depth']:.0f} km, {mode['latitude']:.1f}°, {mode['longitude']:.1f}°"
+        for mode in modes[1:4]
+    )
+    return [
+        f"Rival modes: the reported one holds about {modes[0]['weight']:.0%} of the probability, and the intervals "
+        f"may leave out the others ({rivals}). Bound the priors with what you know, to choose among them."
+    ]
+
+
+def bound_warnings(problem: Problem, centre: np.ndarray, sd: np.ndarray) -> list[str]:
+    """Name the parameters whose estimate lies within two standard deviations of a bound."""
+    warnings = []
+    for name, scale, value, error in zip(problem.priors.names, problem.priors.scales, centre, sd, strict=True):
+        if scale in ("circle", "tilt") or name.startswith("patch") or not error:
+            continue
+        bounds = np.asarray(problem.bounds[name])
+        distance = np.abs(np.log(bounds / value)) * value if scale == "log" else np.abs(bounds - value)
+        near = [bound for bound, gap in zip(bounds, distance, strict=True) if gap < 2 * error]
+        near = [bound for bound in near if not (base_name(name) == "dip" and bound == 0)]
+        if len(near) == 2:
+            warnings.append(f"The data hardly constrain {name}: it fills its prior bounds, {near[0]:g} to {near[1]:g}.")
+        elif near:
+            warnings.append(
+                f"The estimate of {name} lies against its prior bound of {near[0]:g}, which therefore shapes "
+                "the result. Widen the bound unless it is physical."
+            )
+    return warnings

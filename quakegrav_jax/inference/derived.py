@@ -1,0 +1,133 @@
+"""From parameter vectors to the quantities that are reported: one nodal plane at a time, angles in one piece."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._constants import Floats
+from ..sources.mechanism import COMPONENTS, moment_magnitude, plane_angles, upward
+from .families import ANGLES, PLACE, Family, PointFamily, Values
+from .problem import Problem, suffixed
+
+# Where the turn of the circle starts on which the middle of each circular quantity is reported.
+_CIRCULAR = {"strike": 0.0, "rake": -180.0, "longitude": -180.0, "slip_azimuth": 0.0}
+_CIRCULAR |= {"aux_strike": 0.0, "aux_rake": -180.0}
+
+
+def base_name(name: str) -> str:
+    """A quantity's name without its source's number."""
+    stem, _, number = name.rpartition("_")
+    return stem if number.isdigit() else name
+
+
+def _difference(angle: Array, other: Array | float) -> Array:
+    return (angle - other + 180) % 360 - 180
+
+
+def _candidates(family: Family, values: Values, bounds: Values, overturns: bool) -> tuple[Array, Array, Array]:
+    """The four ways (normal, slip) to write a mechanism, its own first, and which of them the priors allow."""
+    normal, slip = family.plane(values)
+    normals, slips = jnp.stack([normal, -normal, slip, -slip]), jnp.stack([slip, -slip, normal, -normal])
+    allowed = jnp.full(4, isinstance(family, PointFamily))
+    if "dip" in bounds and not overturns:
+        for name, angle in zip(ANGLES, plane_angles(normals, slips), strict=True):
+            low, high = bounds[name]
+            allowed &= jnp.abs(_difference(angle, (low + high) / 2)) <= (high - low) / 2 + 1e-6
+    return normals, slips, allowed.at[0].set(True)
+
+
+def _first_plane(family: Family, normals: Array, slips: Array, allowed: Array) -> tuple[Array, Array]:
+    """Of the allowed ways, the one to report: a dip up to 90, and the preferred strike or the lesser dip."""
+    strike, dip, _ = plane_angles(normals, slips)
+    preferred = getattr(family, "prefer_strike", None)
+    score = dip if preferred is None else jnp.abs(_difference(2 * strike, 2 * preferred)) / 2
+    index = jnp.argmin(jnp.where(allowed, score + 360 * (dip > 90 + 1e-6), jnp.inf))
+    return normals[index], slips[index]
+
+
+def _describe_source(family: Family, values: Values, reference: Values, bounds: Values, overturns: bool) -> dict:
+    normal0, slip0 = _first_plane(family, *_candidates(family, reference, bounds, overturns))
+    normals, slips, allowed = _candidates(family, values, bounds, overturns)
+    index = jnp.argmax(jnp.where(allowed, normals @ normal0 + slips @ slip0, -jnp.inf))
+    normal, slip = normals[index], slips[index]
+    angles = dict(zip(ANGLES, plane_angles(normal, slip), strict=True))
+    if "dip" in values and not overturns:  # as given, which is exact, and defined for a level plane too
+        angles = {name: jnp.where(index == 0, values[name], angle) for name, angle in angles.items()}
+    side = upward(slip0, normal0)[0] @ slip0
+    own = family.describe(values)
+    return {
+        "m0": own["m0"],
+        "mw": moment_magnitude(own["m0"]),
+        **angles,
+        **own,
+        **{f"aux_{name}": angle for name, angle in zip(ANGLES, plane_angles(side * slip, side * normal), strict=True)},
+        "m0_sin_2dip": own["m0"] * jnp.sin(2 * jnp.deg2rad(angles["dip"])),
+        "slip_azimuth": jnp.rad2deg(jnp.arctan2(slip[1], slip[0])),
+        **dict(zip(COMPONENTS, family.build(values).points().tensor.sum(axis=0), strict=True)),
+    }
+
+
+def _totals(sources: list[dict[str, Array]]) -> dict[str, Array]:
+    """Moments and tensors add up. Angles and places are averaged, weighted by moment."""
+    m0 = jnp.stack([source["m0"] for source in sources])
+    totals = {"m0": m0.sum(), "mw": moment_magnitude(m0.sum())}
+    for name in (*ANGLES, *PLACE, "slip_azimuth"):
+        each = jnp.stack([source[name] for source in sources])
+        offsets = _difference(each, each[0]) if name in _CIRCULAR else each - each[0]
+        totals[name] = each[0] + offsets @ m0 / m0.sum()
+    return totals | {name: sum(source[name] for source in sources) for name in ("m0_sin_2dip", *COMPONENTS)}
+
+
+def describe(problem: Problem, values: Array, reference: Array) -> dict[str, Array]:
+    """Every reported quantity of one vector, with each source on the nodal plane nearest the reference's."""
+    named = problem.named(values)
+    scales = dict(zip(problem.priors.names, problem.priors.scales, strict=True))
+    views = [problem.split(part) for part in (named, problem.named(reference), problem.bounds)]
+    sources = []
+    for family, link, own, own_reference, bounds in zip(problem.families, problem.links, *views, strict=True):
+        overturns = scales.get(dict(link).get("dip", "")) == "tilt"
+        sources.append(_describe_source(family, own, own_reference, bounds, overturns))
+    result = _totals(sources) if len(sources) > 1 else {}
+    for index, source in enumerate(sources):
+        result |= {suffixed(name, index, len(sources)): value for name, value in source.items()}
+    return result | {name: value for name, value in named.items() if name.startswith("noise_scale_")}
+
+
+def in_one_piece(quantities: dict[str, Floats]) -> dict[str, Floats]:
+    """Circular quantities unwrapped about their circular mean, with their median in the usual range.
+
+    >>> in_one_piece({"strike": np.array([359.0, 1.0])})["strike"].tolist()
+    [-1.0, 1.0]
+    """
+    result = dict(quantities)
+    for name, angles in quantities.items():
+        if (start := _CIRCULAR.get(base_name(name))) is not None:
+            centre = np.angle(np.exp(1j * np.deg2rad(angles)).mean(), deg=True)
+            angles = angles - 360 * np.round((angles - centre) / 360)
+            result[name] = angles - 360 * np.floor((np.median(angles) - start + 1e-9) / 360)
+    return result
+
+
+@eqx.filter_jit
+def _describe_block(problem: Problem, values: Array, references: Array) -> tuple[tuple[str, Array], ...]:
+    # Pairs, since a dict would come back sorted by name.
+    names: list[str] = []
+
+    def of_one(own: Array, reference: Array) -> list[Array]:
+        described = describe(problem, own, reference)
+        names[:] = described
+        return list(described.values())
+
+    columns = jax.vmap(of_one)(values, references)
+    return tuple(zip(names, columns, strict=True))
+
+
+def describe_many(problem: Problem, values: Floats, references: Floats) -> dict[str, Floats]:
+    """`describe` for vectors (n, parameter), in blocks of one size so that it compiles once."""
+    size, count = 256, len(values)
+    references = np.broadcast_to(references, values.shape)
+    rows = np.arange(count + -count % size).reshape(-1, size) % count
+    blocks = [dict(_describe_block(problem, values[block], references[block])) for block in rows]
+    return {name: np.concatenate([np.asarray(block[name]) for block in blocks])[:count] for name in blocks[0]}

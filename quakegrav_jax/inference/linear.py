@@ -1,0 +1,73 @@
+"""Moment tensors by linear least squares, at given places."""
+
+from typing import NamedTuple, cast
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..sources.mechanism import COMPONENTS, best_double_couple, plane_angles, upward
+from ..sources.points import combine
+from .families import ANGLES, PointFamily
+from .fit import solve_small
+from .problem import Problem
+
+_UNIT = 1e22  # N m
+_RIDGE = 1e-8  # a prior of 1e26 N m, which only keeps a component that the data do not see finite
+_DEVIATORIC = np.delete(np.eye(6), 2, axis=0) - np.outer([1, 1, 0, 0, 0], np.eye(6)[2])
+
+
+class TensorFit(NamedTuple):
+    """Tensors (source, 6) in N m, and the covariance of them all in that order."""
+
+    tensors: Array
+    covariance: Array
+    chi2: Array
+
+
+def is_linear(problem: Problem) -> bool:
+    return all(isinstance(family, PointFamily) for family in problem.families)
+
+
+def solve_tensors(problem: Problem, values: Array) -> TensorFit:
+    """The tensors that fit best at the places in `values`, whatever the priors on their mechanisms."""
+    families = cast(tuple[PointFamily, ...], problem.families)
+    places = problem.split(problem.named(values))
+    bases = [_DEVIATORIC if family.deviatoric else np.eye(6) for family in families]
+    basis = _UNIT * np.concatenate([np.kron(np.eye(len(bases))[index], own) for index, own in enumerate(bases)])
+
+    def predict(tensors: Array) -> Array:
+        triples = zip(families, tensors.reshape(-1, 6), places, strict=True)
+        source = combine([family.at(tensor, place) for family, tensor, place in triples])
+        return jnp.concatenate([observation.predict(source) for observation in problem.observations])
+
+    greens = jax.vmap(predict)(basis)
+    data = jnp.concatenate([observation.data for observation in problem.observations])
+    identity = jnp.eye(len(basis))
+    inverse = solve_small(greens @ greens.T + _RIDGE * identity, identity)
+    amplitudes = inverse @ (greens @ data)
+    chi2 = jnp.sum((data - amplitudes @ greens) ** 2)
+    return TensorFit((amplitudes @ basis).reshape(-1, 6), basis.T @ inverse @ basis, chi2)
+
+
+@eqx.filter_jit
+def mechanism_starts(problem: Problem, latent: Array) -> Array:
+    """Two starts at the places in `latent`: the linear tensors, taken through each of their nodal planes."""
+    values = problem.priors.values(latent)
+    starts = []
+    for swap in (False, True):
+        named = problem.named(values)
+        for tensor, link in zip(solve_tensors(problem, values).tensors, problem.links, strict=True):
+            m0, normal, slip = best_double_couple(tensor)
+            angles = plane_angles(*(upward(slip, normal) if swap else (normal, slip)))
+            found = {"m0": m0, **dict(zip(COMPONENTS, tensor, strict=True))}
+            for name, full in link:
+                if name in ANGLES:  # taken to the turn of the circle on which its bounds lie
+                    centre = problem.bounds[full].mean()
+                    named[full] = centre + (angles[ANGLES.index(name)] - centre + 180) % 360 - 180
+                elif name in found:
+                    named[full] = found[name]
+        starts.append(problem.priors.latent(jnp.stack([named[name] for name in problem.priors.names])))
+    return jnp.stack(starts)

@@ -1,0 +1,112 @@
+"""The outcome of an inversion."""
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..sources.points import MomentTensor
+from .derived import base_name
+
+SUMMARY_FORMAT = 1
+
+_MOMENTS = ("m0", "m0_sin_2dip", "mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
+_UNITS = dict.fromkeys(_MOMENTS, "N m") | {"slip": "m", "mw": ""}
+_UNITS |= dict.fromkeys(["depth", "top_depth", "length", "width"], "km")
+_SHORT = ("m0", "mw", "strike", "dip", "rake", "depth", "latitude", "longitude", "length", "width", "slip")
+
+
+def unit(name: str) -> str:
+    return "" if name.startswith("noise_scale") else _UNITS.get(base_name(name), "°")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`summary` is what summary.json holds, and `data` what posterior.nc holds; see docs/formats.md."""
+
+    summary: dict[str, Any]
+    data: xr.DataTree
+
+    @property
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """For each name its `median`, `sd`, `q05` and `q95`, and from NUTS its `r_hat` and `ess`."""
+        return self.summary["parameters"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.summary["warnings"]
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """Draws (chain, draw). For methods other than NUTS they come from the Gaussian errors."""
+        return self.data["posterior"].to_dataset()
+
+    @property
+    def source(self) -> MomentTensor:
+        """The best-fitting source, as its points."""
+        points = self.data["source"]
+        fields = ("tensor", "latitude", "longitude", "depth", "depth_spread")
+        return MomentTensor(*(points[name].values for name in fields if name in points))
+
+    def to_arviz(self) -> Any:
+        """An InferenceData under ArviZ 0.x, and the DataTree that ArviZ 1 takes."""
+        import arviz
+
+        if not arviz.__version__.startswith("0."):
+            return self.data
+        return arviz.InferenceData(**{name: group.to_dataset() for name, group in self.data.children.items()})
+
+    def _rows(self, everything: bool = False) -> list[tuple[str, ...]]:
+        """Name, median, sd, 90% interval and unit, each rounded to what its error supports."""
+        rows = []
+        scale = 10.0 ** np.floor(np.log10(max(self.parameters["m0"]["median"], 1.0)))
+        for name, estimate in self.parameters.items():
+            short = name in (*_SHORT, "m0_sin_2dip", "slip_azimuth") or name.startswith("noise_scale")
+            if not (everything or short or base_name(name) == "m0"):
+                continue
+            moment = unit(name) == "N m"
+            median, sd, low, high = (estimate[k] / (scale if moment else 1) for k in ("median", "sd", "q05", "q95"))
+            digits = int(np.clip(1 - np.floor(np.log10(sd)), 0, 4)) if sd else 2
+            spread = (f"{sd:.{digits}f}", f"{low:.{digits}f} to {high:.{digits}f}") if sd else ("fixed", "")
+            rows.append((name, f"{median:.{digits}f}", *spread, f"{scale:.0e} N m".replace("+", "") if moment else unit(name)))
+        return rows
+
+    def _remarks(self) -> list[str]:
+        """The other plane, the fit and the sampler, a line each."""
+        lines = []
+        if "aux_strike" in self.parameters:
+            angles = (f"{self.parameters[f'aux_{name}']['median']:.1f}" for name in ("strike", "dip", "rake"))
+            lines.append(f"Other nodal plane: strike/dip/rake {'/'.join(angles)}")
+        fit, sampler = self.summary["fit"], self.summary["sampler"]
+        lines.append(
+            f"Fit: chi² {fit['chi2']:.1f} for {fit['dof']} degrees of freedom "
+            f"({fit['chi2_without_source']:.0f} with no source), variance reduction {fit['variance_reduction']:.3f}"
+        )
+        if len(fit["observations"]) > 1:
+            lines += [f"  {n}: chi² {o['chi2']:.1f} for {o['size']} data" for n, o in fit["observations"].items()]
+        if self.summary["method"] == "nuts":
+            lines.append(
+                f"NUTS: {sampler['chains']} chains of {sampler['draws']} draws in {sampler['seconds']:.1f} s, "
+                f"{sampler['divergences']} divergences, R-hat at most {sampler['max_r_hat']:.3f}, "
+                f"ESS at least {sampler['min_ess']:.0f}"
+            )
+        else:
+            lines.append(f"Method: {self.summary['method']}, with Gaussian errors, in {sampler['seconds']:.1f} s")
+        return lines
+
+    def __repr__(self) -> str:
+        rows = [("", "median", "sd", "90% interval", "unit"), *self._rows()]
+        a, b, c, d = (max(len(row[column]) for row in rows) for column in range(4))
+        table = [f"{r[0]:<{a}}  {r[1]:>{b}}  {r[2]:>{c}}  {r[3]:>{d}}  {r[4]}".rstrip() for r in rows]
+        title = self.summary.get("event", {}).get("name", "Result")
+        return "\n".join([title, *table, "", *self._remarks(), *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        def cells(row: tuple[str, ...], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+        warnings = "".join(f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in self.warnings)
+        rows = cells(("", "median", "sd", "90% interval", "unit"), "th") + "".join(cells(r, "td") for r in self._rows())
+        return f"{warnings}<table>{rows}</table><p>{'<br>'.join(map(html.escape, self._remarks()))}</p>"

@@ -1,0 +1,133 @@
+"""Point sources: Global CMT's NDK and CMTSOLUTION, and QuakeML."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from .._errors import QuakegravError
+from ..sources.catalogue import DYNE_CM, CatalogueEvent
+from ..sources.mechanism import COMPONENTS
+from .seismograms import through_obspy
+from .text import numbers
+
+NDK = re.compile(r"^\s*CENTROID:", re.MULTILINE | re.IGNORECASE)
+CMTSOLUTION = re.compile(r"^\s*Mrr\s*:", re.MULTILINE | re.IGNORECASE)
+QUAKEML = re.compile(r"<(\w+:)?quakeml", re.IGNORECASE)
+
+_ORIGIN = re.compile(r"(\d{4})[ /-]+(\d\d?)[ /-]+(\d\d?)[ T]+(\d\d?)[ :]+(\d\d?)[ :]+(\d\d?(?:\.\d*)?)(.*)")
+_CENTROID_COLUMNS = (9, 18, 22, 29, 34, 42, 47, 53)
+
+
+def _origin(row: str, path: Path, line: int) -> tuple[datetime | None, str]:
+    """The time and the region's name in a hypocentre line. Seconds of 60 occur."""
+    if not (match := _ORIGIN.search(row)):
+        return None, ""
+    try:
+        year, month, day, hour, minute = (int(part) for part in match.groups()[:5])
+        time = datetime(year, month, day, hour, minute, tzinfo=UTC) + timedelta(seconds=float(match[6]))
+    except (ValueError, OverflowError):
+        raise QuakegravError(f"{path}, line {line}: the date or time does not exist.") from None
+    return time, match[7].lstrip(" -.0123456789").strip()
+
+
+def _checked(event: CatalogueEvent, path: Path, line: int) -> CatalogueEvent:
+    if abs(event.latitude) > 90 or abs(event.longitude) > 360 or not -10 <= event.depth <= 800:
+        place = f"{event.latitude:g}°, {event.longitude:g}°, {event.depth:g} km"
+        raise QuakegravError(f"{path}, near line {line}: there is no place {place}. Depths are in km.")
+    if event.tensor and not max(map(abs, event.tensor)) < 1e25:
+        raise QuakegravError(f"{path}, near line {line}: the moment is beyond that of any earthquake.")
+    return event
+
+
+def parse_ndk(text: str, path: Path) -> list[CatalogueEvent]:
+    """Five lines an event, in fixed columns whose numbers may touch."""
+    rows = [(line, row) for line, row in enumerate(text.split("\n"), 1) if row.strip() and row[0] != "#"]
+    first = next(index for index, (_, row) in enumerate(rows) if "CENTROID:" in row.upper())
+    rows = rows[max(first - 2, 0) :]  # a title may stand above
+    events = []
+    for start in range(0, len(rows), 5):
+        lines, block = zip(*rows[start : start + 5], strict=True)
+        if len(block) < 5 or not block[2].upper().startswith("CENTROID:") or len(block[3].rstrip()) < 74:
+            raise QuakegravError(f"{path}, line {lines[0]}: this event is not five whole lines in NDK's columns.")
+        time, region = _origin(block[0], path, lines[0])
+        if time is None:
+            raise QuakegravError(f"{path}, line {lines[0]}: an NDK event starts with its date and time.")
+        fields = [block[2][a:b].strip() for a, b in zip(_CENTROID_COLUMNS, _CENTROID_COLUMNS[1:], strict=False)]
+        shift, latitude, longitude, depth = numbers(fields[::2], path, lines[2])
+        exponent, *tensor = numbers([block[3][:2], *(block[3][i : i + 7] for i in range(2, 80, 13))], path, lines[3])
+        duration = numbers([block[1].rpartition(":")[2].strip()], path, lines[1])[0]
+        scaled = tuple(value * 10.0**exponent * DYNE_CM for value in tensor)
+        event = CatalogueEvent(block[1].split()[0], region, time, latitude, longitude, depth, scaled, shift, duration)
+        events.append(_checked(event, path, lines[0]))
+    return events
+
+
+def parse_cmtsolution(text: str, path: Path) -> list[CatalogueEvent]:
+    """Blocks of 'key: value' in dyne cm. The hypocentre line may be blank, as in USGS's finite-fault files."""
+    needed = ("latitude", "longitude", "depth", *COMPONENTS)
+    events, block = [], dict[str, tuple[str, int]]()
+    time, region = None, ""
+    for line, row in enumerate(text.split("\n"), 1):
+        key, colon, value = (part.strip() for part in row.partition(":"))
+        key = " ".join(key.lower().replace("latorutm", "latitude").replace("longorutm", "longitude").split())
+        if not (colon and key in (*needed, "event name", "time shift", "half duration")):
+            time, region = found if (found := _origin(row, path, line))[0] else (time, region)
+            continue
+        if key in block:
+            break
+        block[key] = value, line
+        if all(name in block for name in needed):
+            known = {name: numbers([word], path, at)[0] for name, (word, at) in block.items() if name != "event name"}
+            event = CatalogueEvent(
+                block.get("event name", (str(len(events) + 1), 0))[0],
+                region,
+                time,
+                known["latitude"],
+                known["longitude"],
+                known["depth"],
+                tuple(known[name] * DYNE_CM for name in COMPONENTS),
+                known.get("time shift", 0.0),
+                known.get("half duration", 0.0),
+            )
+            events.append(_checked(event, path, line))
+            block = {}
+    if block or not events:
+        missing = ", ".join(name for name in needed if name not in block)
+        raise QuakegravError(f"{path}, line {min((at for _, at in block.values()), default=1)}: this source lacks {missing}.")
+    return events
+
+
+def parse_quakeml(text: str, path: Path) -> list[CatalogueEvent]:
+    """Each event's preferred moment tensor and its centroid, or only its origin if it has no tensor."""
+    if re.search(r"<!(DOCTYPE|ENTITY)", text):
+        raise QuakegravError(f"{path} declares XML entities, which QuakeML never needs. Remove the DOCTYPE.")
+    content = re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()  # the text is decoded already
+    events = []
+    for event in through_obspy("read_events", content, path, "QUAKEML"):
+        name = re.split(r"[/=#]", str(event.resource_id).removesuffix("/event"))[-1]
+        mechanisms = [event.preferred_focal_mechanism(), *event.focal_mechanisms]
+        solution = next((m.moment_tensor for m in mechanisms if m and m.moment_tensor and m.moment_tensor.tensor), None)
+        origins = [o for o in (event.preferred_origin(), *event.origins) if o and None not in (o.time, o.latitude, o.longitude)]
+        if not origins:
+            raise QuakegravError(f"{path}: event {name} has no origin with a time and a place.")
+        centroid = next((o for o in origins if solution and o.resource_id == solution.derived_origin_id), origins[0])
+        onset = next((o for o in origins if o.origin_type != "centroid"), centroid)
+        tensor = solution and tuple(solution.tensor[f"m_{component[1:]}"] for component in COMPONENTS)
+        if tensor and None in tensor:
+            raise QuakegravError(f"{path}: the tensor of event {name} lacks a component.")
+        rate = solution and solution.source_time_function
+        found = CatalogueEvent(
+            name,
+            next((d.text for d in event.event_descriptions if d.text and d.type != "earthquake name"), ""),
+            onset.time.datetime.replace(tzinfo=UTC),
+            float(centroid.latitude),
+            float(centroid.longitude),
+            (centroid.depth or 0.0) / 1e3,
+            tensor or None,
+            float(centroid.time - onset.time),
+            (rate.duration or 0.0) / 2 if rate else 0.0,
+        )
+        events.append(_checked(found, path, 1))
+    if not events:
+        raise QuakegravError(f"{path} is QuakeML with no events.")
+    return events

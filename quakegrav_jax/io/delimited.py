@@ -1,0 +1,132 @@
+"""Tables as people and spreadsheets save them: any common separator, a title on top, decimal commas."""
+
+import csv
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._constants import Floats
+from .._errors import QuakegravError
+from .text import WrongKind, numbers
+
+Aliases = Mapping[str, Sequence[str]]
+PLACE_COLUMNS = {"latitude": ("lat",), "longitude": ("lon", "long", "lng")}
+_SEPARATORS = ";\t,| "
+_HEADER_REACH = 60  # lines
+
+
+def split_row(row: str, separator: str) -> list[str]:
+    if separator == " ":
+        return row.split()
+    try:
+        return [cell.strip() for cell in next(csv.reader([row], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return [row]
+
+
+def _rows(text: str) -> Iterator[tuple[int, str]]:
+    return ((line, row) for line, row in enumerate(text.split("\n"), 1) if row.strip(f'{_SEPARATORS}"'))
+
+
+def _title(cell: str) -> tuple[str, str]:
+    """A column's name and unit, from such as 'Depth (km)' or 'depth_km'."""
+    name = re.sub(r"[\s\-]+", "_", cell.lower().lstrip("#% ").strip())
+    units = r"(?:[(\[]([^)\]]*)[)\]]|(?<=_)(km|m|cm|deg|pa|gpa|nm|n_m|km_s|m_s|g_cm3|kg_m3))"
+    match = re.fullmatch(rf"(.+?)_*{units}", name)
+    return (match[1], re.sub(r"[_/^]", "", match[2] or match[3] or "").replace("³", "3")) if match else (name, "")
+
+
+@dataclass(frozen=True)
+class Delimited:
+    """The cells of the known columns, the units in their titles, and each row's line number."""
+
+    path: Path
+    lines: list[int]
+    cells: dict[str, list[str]]
+    units: dict[str, str]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.cells
+
+    def numbers(self, name: str, factors: Mapping[str, float] | None = None) -> Floats:
+        """A column's numbers. `factors` converts from the units that its title may name."""
+        unit = self.units[name]
+        if factors and unit and unit not in factors:
+            raise QuakegravError(f"{self.path}: column {name} is in '{unit}'; use one of {', '.join(factors)}.")
+        cells = self.cells[name]
+        if not any("." in cell for cell in cells):
+            for line, cell in zip(self.lines, cells, strict=True):
+                if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) and self._points_elsewhere:
+                    raise QuakegravError(f"{self.path}, line {line}: is the comma in '{cell}' a decimal mark? Remove it.")
+            cells = [cell.replace(",", ".") for cell in cells]
+        values = [numbers([cell], self.path, line)[0] for line, cell in zip(self.lines, cells, strict=True)]
+        return np.array(values) * (factors or {}).get(unit, 1.0)
+
+    @property
+    def _points_elsewhere(self) -> bool:
+        return any(re.fullmatch(r"[-+]?\d*\.\d+", cell) for column in self.cells.values() for cell in column)
+
+    def place(self) -> tuple[Floats, Floats]:
+        latitude, longitude = self.numbers("latitude"), self.numbers("longitude")
+        for line, lat, lon in zip(self.lines, latitude, longitude, strict=True):
+            if abs(lat) > 90 or not -180 <= lon <= 360:
+                swapped = " Are latitude and longitude swapped?" if abs(lon) <= 90 else ""
+                raise QuakegravError(f"{self.path}, line {line}: there is no place {lat:g}, {lon:g}.{swapped}")
+        return latitude, np.where(longitude > 180, longitude - 360, longitude)
+
+
+def parse_delimited(text: str, path: Path, columns: Aliases, required: Sequence[str]) -> Delimited:
+    """The table under the first line that names all the required columns."""
+    known = {alias: name for name, aliases in columns.items() for alias in (name, *aliases)}
+    rows, best = _rows(text), set()
+    for (header_line, header), _ in zip(rows, range(_HEADER_REACH), strict=False):
+        for separator in _SEPARATORS:
+            titles = [_title(cell) for cell in split_row(header.lstrip("#% "), separator)]
+            names = [known.get(name) for name, _ in titles]
+            best = max(best, set(names) & set(required), key=len)
+            if set(required) <= set(names):
+                if twice := next((name for name in names if name and names.count(name) > 1), None):
+                    raise QuakegravError(f"{path}, line {header_line}: two columns hold {twice}. Remove one.")
+                units = {name: unit for name, (_, unit) in zip(names, titles, strict=True) if name}
+                return _body(rows, path, separator, names, units)
+    missing = ", ".join(name for name in required if name not in best)
+    error = QuakegravError if len(best) > max(len(required) / 2, 3) else WrongKind
+    raise error(f"{path} needs a header row that names the columns {', '.join(required)}; it lacks {missing}.")
+
+
+def _body(
+    rows: Iterator[tuple[int, str]], path: Path, separator: str, names: list[str | None], units: dict[str, str]
+) -> Delimited:
+    table = Delimited(path, [], {name: [] for name in units}, units)
+    needed = max(index for index, name in enumerate(names) if name) + 1
+    for line, row in rows:
+        if row.lstrip().startswith(("#", "%")):
+            continue
+        cells = split_row(row, separator)
+        if len(cells) < needed or any(cells[len(names) :]):
+            raise QuakegravError(f"{path}, line {line}: {len(cells)} values under a header of {len(names)} columns.")
+        table.lines.append(line)
+        for name, cell in zip(names, cells, strict=False):
+            if name:
+                table.cells[name].append(cell)
+    if not table.lines:
+        raise QuakegravError(f"{path} has a header but no rows.")
+    return table
+
+
+def number_rows(text: str, path: Path, first_line: int = 1) -> Iterator[tuple[int, list[float] | str]]:
+    """The rows of a table without a header: numbers, or the text of a row that does not start with one."""
+    for line, row in _rows(text):
+        row = row.split("#")[0].strip()
+        if not row:
+            continue
+        if not re.match(r'"?\s*[-+]?\.?\d', row):
+            yield line + first_line - 1, row
+            continue
+        separator = next((mark for mark in ";\t" if mark in row and " " not in row.replace(f"{mark} ", "")), None)
+        separator = separator or ("," if "," in row and ("." in row or " " not in row) else " ")
+        cells = [cell.replace(",", ".") for cell in split_row(row.rstrip(separator), separator)]
+        yield line + first_line - 1, numbers(cells, path, line + first_line - 1)

@@ -1,0 +1,1 @@
+"""From gravimeter and seismometer records to the amplitudes and Q of the radial modes."""

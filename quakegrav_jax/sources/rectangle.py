@@ -1,0 +1,138 @@
+"""A rectangular fault, as point tensors at the nodes of a quadrature."""
+
+import math
+from typing import Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._constants import MEAN_RADIUS, Floats
+from .._errors import QuakegravError
+from .mechanism import double_couple
+from .points import MomentTensor, Source, as_floats
+
+RADIUS = MEAN_RADIUS / 1e3  # km
+_QUADRATURE_ERROR = 1e-4  # for the shortest wave; the field as a whole is far better
+_LONGEST, _WIDEST = 1600.0, 400.0  # km, assumed for a size that is traced and has no stated limit
+
+
+class Rock(eqx.Module):
+    """What a fault needs to know of the Earth: rigidity in Pa at depths in km, the depths at which the
+    response jumps (the sea floor and the tables' floor included), and the highest degree to be resolved."""
+
+    depth: Array
+    rigidity: Array
+    boundaries: tuple[float, ...] = eqx.field(static=True)
+    max_degree: int = eqx.field(static=True)
+
+    def rigidity_at(self, depth: Array) -> Array:
+        return jnp.interp(depth, self.depth, self.rigidity)
+
+
+def _gauss_rule(size: float, max_degree: int, least: int) -> tuple[Floats, Floats]:
+    """The fewest nodes and weights on [0, 1] that integrate a wave of the highest degree over a size in km."""
+    phase, n = max(max_degree * size / RADIUS, 1e-9), least
+    while (
+        2 * n * math.log(phase) + 4 * math.lgamma(n + 1) - 3 * math.lgamma(2 * n + 1) - math.log(2 * n + 1)
+    ) > math.log(_QUADRATURE_ERROR):
+        n += 1
+    nodes, weights = np.polynomial.legendre.leggauss(n)
+    return (nodes + 1) / 2, weights / 2
+
+
+def displace(latitude: ArrayLike, longitude: ArrayLike, azimuth: ArrayLike, ahead: Array, right: Array) -> tuple[Array, Array, Array]:
+    """The places some km ahead of a place and to its right, and the azimuth carried there without turning."""
+    lat, heading = jnp.deg2rad(latitude), jnp.deg2rad(azimuth)
+    ahead, right = ahead / RADIUS, right / RADIUS
+    angle = jnp.sqrt(ahead**2 + right**2 + 1e-30)
+    sinc, versine = jnp.sin(angle) / angle, 2 * (jnp.sin(angle / 2) / angle) ** 2
+
+    def geographic(up: Array, forward: Array, sideways: Array) -> tuple[Array, Array, Array]:
+        north = forward * jnp.cos(heading) - sideways * jnp.sin(heading)
+        east = forward * jnp.sin(heading) + sideways * jnp.cos(heading)
+        return up * jnp.cos(lat) - north * jnp.sin(lat), east, up * jnp.sin(lat) + north * jnp.cos(lat)
+
+    x, y, z = geographic(jnp.cos(angle), sinc * ahead, sinc * right)
+    dx, dy, dz = geographic(-sinc * ahead, 1 - versine * ahead**2, -versine * ahead * right)
+    angles = jnp.arctan2(z, jnp.hypot(x, y)), jnp.arctan2(y, x), jnp.arctan2(x * dy - y * dx, dz)
+    return jnp.rad2deg(angles[0]), longitude + jnp.rad2deg(angles[1]), jnp.rad2deg(angles[2])
+
+
+class Rectangle(Source):
+    """A plane fault: `length` along strike, `width` down dip and `top_depth` in km, `slip` in m.
+
+    Moment is the local rigidity × slip × area, with the rigidity of `rock`, which is a forward model's
+    `.rock`. `slip` is one number, or an array (down dip, along strike) for a grid of equal patches.
+    Latitude and longitude are those of the fault's centre, or with `reference="top"` of its top edge's middle.
+
+    The quadrature is cut at every layer boundary, so the field is continuous as the fault crosses one. Its
+    size follows the fault's. Under tracing, where that is unknown, it suits faults up to 1600 × 400 km at
+    any depth, or up to `limits`: the greatest length, width and bottom depth. Beyond that the field is NaN.
+    """
+
+    length: Array = eqx.field(converter=as_floats)
+    width: Array = eqx.field(converter=as_floats)
+    slip: Array = eqx.field(converter=as_floats)
+    strike: Array = eqx.field(converter=as_floats)
+    dip: Array = eqx.field(converter=as_floats)
+    rake: Array = eqx.field(converter=as_floats)
+    latitude: Array = eqx.field(converter=as_floats)
+    longitude: Array = eqx.field(converter=as_floats)
+    top_depth: Array = eqx.field(converter=as_floats)
+    rock: Rock
+    reference: Literal["centre", "top"] = eqx.field(static=True, default="centre")
+    limits: tuple[float, float, float] | None = eqx.field(static=True, default=None)
+
+    def _extent(self) -> tuple[float, float, float]:
+        """The length, width and bottom depth that the quadrature must cover."""
+        if self.reference not in ("centre", "top") or self.slip.ndim not in (0, 2):
+            raise QuakegravError('A rectangle takes reference "centre" or "top", and one slip or a 2-D grid of slips.')
+        floor, base = self.rock.boundaries[0], self.rock.boundaries[-1]
+        geometry = (self.length, self.width, self.top_depth, self.dip)
+        if any(isinstance(part, jax.core.Tracer) for part in geometry):
+            return self.limits or (_LONGEST, _WIDEST, base)
+        length, width, top, dip = (float(part) for part in geometry)
+        bottom = top + width * math.sin(math.radians(dip))
+        if not (length > 0 and width > 0 and floor - 1e-9 <= top <= bottom <= base):
+            raise QuakegravError(
+                f"A fault of {length:g} × {width:g} km from {top:g} to {bottom:g} km depth does not fit: its size "
+                f"must be positive, and it must lie in rock, between {floor:g} and {base:g} km."
+            )
+        return length, width, bottom
+
+    def points(self) -> MomentTensor:
+        longest, widest, deepest = self._extent()
+        slip = jnp.atleast_2d(self.slip)
+        rows, columns = slip.shape
+        edges = np.array(self.rock.boundaries)
+        edges = edges[: np.clip(np.searchsorted(edges, deepest, side="right") + 1, 2, len(edges))]
+
+        nodes, weights = _gauss_rule(longest / columns, self.rock.max_degree, 1)
+        along = ((np.arange(columns)[:, None] + nodes) / columns).ravel()
+        along_weight = np.tile(weights / columns, columns)
+
+        # Each row of patches is cut at each layer boundary. Pieces that the fault does not reach have no width.
+        nodes, weights = _gauss_rule(widest / rows, self.rock.max_degree, 2)
+        height = jnp.maximum(self.width * jnp.sin(jnp.deg2rad(self.dip)), 1e-6)
+        starts = np.arange(rows)[:, None] / rows
+        cuts = jnp.clip(((edges - self.top_depth) / height)[None], starts, starts + 1 / rows)
+        cuts = cuts.at[:, 0].set(starts[:, 0]).at[:, -1].set(starts[:, 0] + 1 / rows)
+        piece = jnp.diff(cuts)[..., None]
+        down = (cuts[:, :-1, None] + piece * nodes[None, None]).reshape(-1, 1)
+        down_weight = (piece * weights[None, None]).reshape(-1, 1)
+
+        depth = self.top_depth + height * down
+        slip = jnp.repeat(jnp.repeat(slip, len(down) // rows, axis=0), len(along) // columns, axis=1)
+        m0 = self.rock.rigidity_at(depth) * slip * 1e6 * self.length * self.width * down_weight * along_weight[None]
+        # A fault that outgrows its quadrature gives NaN rather than a wrong field.
+        covered = (self.length <= longest * 1.001) & (self.width <= widest * 1.001)
+        covered &= (self.top_depth >= edges[0] - 1e-9) & (self.top_depth + height <= edges[-1] + 1e-5)
+        across = (down - (0.5 if self.reference == "centre" else 0.0)) * self.width * jnp.cos(jnp.deg2rad(self.dip))
+        ahead = (along[None] - 0.5) * self.length
+        latitude, longitude, strike = displace(self.latitude, self.longitude, self.strike, ahead, across)
+        tensor = double_couple(m0 * jnp.where(covered, 1.0, jnp.nan), strike, self.dip, self.rake)
+        return MomentTensor(tensor, latitude, longitude, depth).points()
