@@ -66,7 +66,7 @@ class EarthTable(Table):
 
 
 class GraceTable(StepSettings):
-    path: Location
+    path: Location | None = None
     pattern: str = "*"
     allow_mixed: bool = False
     replacements: Annotated[tuple[Location, ...], BeforeValidator(_as_list)] = ()

@@ -10,7 +10,6 @@ from .._constants import GRACE_GM, Floats
 from .._schema import Event
 from ..forward.geometry import Geometry, locate
 from ..forward.model import ForwardModel
-from ..forward.projection import Projection
 from . import localization, noise
 from .localization import Localization
 from .series import Series
@@ -47,6 +46,7 @@ class GraceStep:
     release: str
     checksums: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
     history: str = ""
 
     def __repr__(self) -> str:
@@ -65,10 +65,6 @@ class GraceStep:
         if self.covariance.ndim == 1:
             return (flat / self.sd[:, None]).reshape(values.shape)
         return solve_triangular(np.linalg.cholesky(self.covariance), flat, lower=True).reshape(values.shape)
-
-    def predictor(self, model: ForwardModel) -> Projection:
-        """The function from a source to the whitened step that it would cause."""
-        return Projection(model, jax.device_put(self.whiten(self.localization.matrix) * as_measured(model)))
 
 
 def as_measured(model: ForwardModel) -> float:
@@ -114,5 +110,6 @@ def fit_step(series: Series, event: Event, settings: StepSettings, operator: Loc
         dof=len(data) - len(fit.terms),
         release=series.release,
         checksums=series.checksums,
+        notices=series.notices,
         warnings=(FILTER_WARNING,) if series.filtered else (),
     )

@@ -36,6 +36,13 @@ def fit_warnings(fit: Mapping[str, Any]) -> list[str]:
                 else ", so the intervals are too narrow. A long rupture may need several centroids or a rectangle."
             )
         )
+    if "tension" in fit and _poor(**fit["tension"]):
+        warnings.append(
+            f"The observations ({', '.join(each)}) disagree: fitting them together costs a chi² of "
+            f"{fit['tension']['chi2']:.1f} for {fit['tension']['dof']:.1f} degrees of freedom, so the result is a "
+            "compromise that suits none. GRACE's step includes weeks of afterslip, which the radial modes and "
+            "seismic tensors do not see."
+        )
     if not _poor(fit["chi2_without_source"] - fit["chi2"], max(size - fit["dof"], 1) + 2):
         warnings.append(
             f"No clear signal: chi² is {fit['chi2_without_source']:.0f} with no source at all and {fit['chi2']:.0f} "

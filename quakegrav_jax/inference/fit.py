@@ -130,15 +130,27 @@ def polish(problem: Problem, latent: Array, volume: ArrayLike, most_steps: int =
     return Optimum(best.latent, values, best.cost, best.curvature, prediction, decrement)
 
 
-def covariance(problem: Problem, values: Array) -> Array:
-    """The Gaussian covariance of the free parameters, in their own units (Han et al. 2013, eq. 18).
+class Linearized(NamedTuple):
+    """The problem to first order about some values, in parameters divided by their priors' widths.
 
-    The width of each prior keeps it finite where the data say nothing.
+    `residuals` and `jacobian` run over the data, then the normal priors. `inverse` is the parameters'
+    covariance in those units (Han et al. 2013, eq. 18); the widths keep it finite where the data say nothing.
     """
-    widths = problem.priors.widths(values)
-    information = _linearize(problem, lambda x: values + widths * x, jnp.zeros_like(values))[2]
-    identity = jnp.eye(len(values))
-    return solve_small(information + identity, identity) * jnp.outer(widths, widths)
+
+    widths: Array
+    residuals: Array
+    jacobian: Array
+    inverse: Array
+
+    @property
+    def covariance(self) -> Array:
+        return self.inverse * self.widths[:, None] * self.widths[None]
+
+
+def linearize(problem: Problem, values: Array) -> Linearized:
+    widths, identity = problem.priors.widths(values), jnp.eye(len(values))
+    residuals, jacobian, information = _linearize(problem, lambda x: values + widths * x, jnp.zeros_like(values))
+    return Linearized(widths, residuals, jacobian, solve_small(information + identity, identity))
 
 
 def best_of(optima: Optimum) -> Optimum:

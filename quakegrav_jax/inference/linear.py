@@ -32,7 +32,10 @@ def is_linear(problem: Problem) -> bool:
 
 
 def solve_tensors(problem: Problem, values: Array) -> TensorFit:
-    """The tensors that fit best at the places in `values`, whatever the priors on their mechanisms."""
+    """The tensors that fit best at the places in `values`, whatever the priors on their mechanisms.
+
+    An observation that is not linear in the tensor, such as a mode's magnitude, is linearized about `values`.
+    """
     families = cast(tuple[PointFamily, ...], problem.families)
     places = problem.split(problem.named(values))
     bases = [_DEVIATORIC if family.deviatoric else np.eye(6) for family in families]
@@ -43,8 +46,10 @@ def solve_tensors(problem: Problem, values: Array) -> TensorFit:
         source = combine([family.at(tensor, place) for family, tensor, place in triples])
         return jnp.concatenate([observation.predict(source) for observation in problem.observations])
 
-    greens = jax.vmap(predict)(basis)
-    data = jnp.concatenate([observation.data for observation in problem.observations])
+    current = problem.source(values).tensor.ravel()
+    predicted, slope = jax.linearize(predict, current)
+    greens = jax.vmap(slope)(basis)
+    data = jnp.concatenate([observation.data for observation in problem.observations]) - predicted + slope(current)
     identity = jnp.eye(len(basis))
     inverse = solve_small(greens @ greens.T + _RIDGE * identity, identity)
     amplitudes = inverse @ (greens @ data)

@@ -58,10 +58,13 @@ class Result:
             return self.data
         return arviz.InferenceData(**{name: group.to_dataset() for name, group in self.data.children.items()})
 
+    @property
+    def _moment_unit(self) -> float:
+        return 10.0 ** np.floor(np.log10(max(self.parameters["m0"]["median"], 1.0)))
+
     def _rows(self, everything: bool = False) -> list[tuple[str, ...]]:
         """Name, median, sd, 90% interval and unit, each rounded to what its error supports."""
-        rows = []
-        scale = 10.0 ** np.floor(np.log10(max(self.parameters["m0"]["median"], 1.0)))
+        rows, scale = [], self._moment_unit
         for name, estimate in self.parameters.items():
             short = name in (*_SHORT, "m0_sin_2dip", "slip_azimuth") or name.startswith("noise_scale")
             if not (everything or short or base_name(name) == "m0"):

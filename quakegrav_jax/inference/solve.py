@@ -20,9 +20,11 @@ from . import checks, nuts
 from .anneal import anneal
 from .derived import base_name, describe_many, in_one_piece
 from .families import ANGLES, PLACE, DoubleCoupleFamily
-from .fit import Mode, covariance, find_modes, search
+from .fit import Linearized, Mode, find_modes, linearize, search
+from .goodness import fit_summary
 from .linear import is_linear, solve_tensors
 from .problem import Problem, suffixed
+from .resolution import slip_resolution
 from .result import SUMMARY_FORMAT, Result
 from .statistics import Estimate, gaussian_estimate, is_constant, sampled_estimate
 
@@ -76,10 +78,10 @@ def _sampled(problem: Problem, mode: Mode, chains: nuts.Chains) -> _Uncertainty:
     return _Uncertainty(flat.reshape(*shape, -1), draws, estimates, names, matrix, warnings, chains.statistics)
 
 
-def _gaussian(problem: Problem, mode: Mode, settings: SolverSettings) -> _Uncertainty:
+def _gaussian(problem: Problem, mode: Mode, local: Linearized, settings: SolverSettings) -> _Uncertainty:
     """Errors from the curvature at the fit, carried to every quantity to first order."""
     best = np.asarray(mode.fit.values)
-    matrix = np.asarray(eqx.filter_jit(covariance)(problem, best))
+    matrix = np.asarray(local.covariance)
     sd = np.sqrt(np.diag(matrix))
     scale = np.where(sd > 0, sd, 1.0)
     power, axes = np.linalg.eigh(matrix / np.outer(scale, scale))
@@ -129,31 +131,6 @@ def _linear_tensors(problem: Problem, mode: Mode) -> tuple[dict[str, Estimate], 
     values = [*fit.tensors.sum(axis=0), *fit.tensors.ravel()]
     errors = np.sqrt([*np.diag(total), *np.diag(fit.covariance)])
     return {n: gaussian_estimate(v, e) for n, v, e in zip(names, values, errors, strict=True)}, total, float(fit.chi2)
-
-
-def _fit_summary(problem: Problem, mode: Mode, predicted: list[Floats]) -> dict[str, Any]:
-    each = {}
-    for observation, own in zip(problem.observations, predicted, strict=True):
-        data = np.asarray(observation.data)
-        each[observation.name] = {
-            "chi2": float(np.sum((data - own[0]) ** 2)),
-            "size": data.size,
-            "chi2_without_source": float(data @ data),
-        }
-    chi2, null, size = (sum(own[key] for own in each.values()) for key in ("chi2", "chi2_without_source", "size"))
-    # A patch's slip is mostly set by its prior, and counts by the share that the data resolve.
-    names = np.array(problem.priors.names)
-    patches = np.char.startswith(names, "patch")
-    prior_curvature = (np.asarray(problem.priors.high - problem.priors.low) / 4)[patches] ** 2
-    resolved = 1 - np.diag(np.linalg.inv(mode.peak.curvature))[patches] * prior_curvature if patches.any() else 0.0
-    free = np.isnan(np.asarray(problem.priors.pins)) & ~patches & ~np.char.startswith(names, "noise_scale")
-    return {
-        "chi2": chi2,
-        "dof": int(size - free.sum() - round(max(float(np.sum(resolved)), 0.0))),
-        "variance_reduction": 1 - chi2 / null if null else 0.0,
-        "chi2_without_source": null,
-        "observations": each,
-    }
 
 
 def _mode_summaries(problem: Problem, modes: list[Mode]) -> list[dict[str, float]]:
@@ -223,6 +200,7 @@ def solve(
     if method == "linear":
         problem, warnings = _hold_places(problem, mode)
 
+    local = jax.device_get(eqx.filter_jit(linearize)(problem, mode.fit.values))
     sampler: dict[str, Any] = {"divergences": 0, "seed": settings.seed}
     if method == "nuts":
         root = jax.jit(nuts.whitening_root)(mode.peak.curvature)
@@ -237,12 +215,15 @@ def solve(
         }
         warnings += checks.sampler_warnings(errors.estimates, sampler["divergences"], settings.chains * settings.draws)
     else:
-        errors = _gaussian(problem, mode, settings)
+        errors = _gaussian(problem, mode, local, settings)
         if mode.fit.decrement > 0.01:
             warnings.append("The fit has not converged. Narrow the priors, or fix a parameter that the data cannot see.")
 
     groups, predicted = _groups(problem, mode, errors, settings.seed)
-    fit = _fit_summary(problem, mode, predicted)
+    fit = fit_summary(problem, [own[0] for own in predicted], local)
+    if "patch_slip" in errors.draws:
+        groups["slip"] = slip_resolution(problem, mode.fit.values, errors.draws["patch_slip"])
+        fit["resolved_patches"] = float(groups["slip"]["resolution"].sum())
     for name, own in fit["observations"].items():
         if scale := errors.estimates.get(f"noise_scale_{name}"):
             own["noise_scale"] = scale["median"]

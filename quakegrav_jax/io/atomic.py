@@ -1,8 +1,10 @@
 """The one way out for files: a reader sees the old file or the whole new one, never a part."""
 
+import contextlib
 import errno
 import os
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 
 from .._errors import QuakegravError
@@ -14,18 +16,25 @@ def write_error(path: Path, error: OSError) -> QuakegravError:
     return QuakegravError(f"{path} cannot be written: {error.strerror or error}. Choose another place.")
 
 
-def write_atomic(path: Path, content: bytes | str) -> None:
-    """Write a file, making its folder if need be."""
-    draft = path.parent / f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.part"
+def write_together(files: Mapping[Path, bytes | str]) -> None:
+    """Write files, making their folders if need be. None is put in place until all have been written."""
+    drafts = {path: path.parent / f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.part" for path in files}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with drafts[path].open("wb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
+        for path, draft in drafts.items():
             draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise write_error(path, error) from None
+    finally:
+        for draft in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def write_atomic(path: Path, content: bytes | str) -> None:
+    write_together({path: content})

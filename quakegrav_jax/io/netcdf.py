@@ -16,8 +16,8 @@ SIGNATURE = b"\x89HDF"
 VERSIONS = {"tables": 1, "observation": 1, "posterior": 1, "checkpoint": 1, "batch": 1}
 
 
-def write_netcdf(path: Path, kind: str, content: xr.Dataset | xr.DataTree) -> None:
-    """Store arrays with checksums, so that damage cannot pass for data."""
+def netcdf_bytes(kind: str, content: xr.Dataset | xr.DataTree) -> bytes:
+    """The arrays with checksums, so that damage cannot pass for data."""
     tree = xr.DataTree(content) if isinstance(content, xr.Dataset) else content.copy()
     tree.attrs = {**tree.attrs, "kind": kind, "format": VERSIONS[kind], "software": f"quakegrav-jax {__version__}"}
     encoding = {
@@ -30,7 +30,11 @@ def write_netcdf(path: Path, kind: str, content: xr.Dataset | xr.DataTree) -> No
     }
     buffer = io.BytesIO()
     tree.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
-    write_atomic(path, buffer.getvalue())
+    return buffer.getvalue()
+
+
+def write_netcdf(path: Path, kind: str, content: xr.Dataset | xr.DataTree) -> None:
+    write_atomic(path, netcdf_bytes(kind, content))
 
 
 def read_netcdf(path: Path, kind: str | None = None) -> xr.DataTree:

@@ -37,6 +37,7 @@ def write_step(step: GraceStep, path: Path | str) -> None:
             "release": step.release,
             "checksums": json.dumps(step.checksums),
             "warnings": json.dumps(step.warnings),
+            "notices": json.dumps(step.notices),
             "history": step.history,
         },
     )
@@ -71,6 +72,7 @@ def read_step(path: Path | str) -> GraceStep:
             release=stored.attrs["release"],
             checksums=json.loads(stored.attrs["checksums"]),
             warnings=tuple(json.loads(stored.attrs["warnings"])),
+            notices=tuple(json.loads(stored.attrs["notices"])),
             history=stored.attrs["history"],
         )
         if not np.isfinite(step.whiten(step.step)).all():

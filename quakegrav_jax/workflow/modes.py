@@ -39,7 +39,7 @@ def mode_model(
     return ModeModel([radial_mode(overtone, earth, dispersion) for overtone in overtones], half_duration)
 
 
-def _files(patterns: Sequence[Path]) -> list[Path]:
+def record_files(patterns: Sequence[Path]) -> list[Path]:
     files: list[Path] = []
     for pattern in patterns:
         if pattern.is_dir():
@@ -65,7 +65,7 @@ def _stated_gain(gains: Mapping[str, tuple[float, float]], modes: Mapping[str, R
 
 def _stations(table: RecordTable, modes: Mapping[str, RadialMode]) -> list[Record]:
     pieces: dict[str, list[Record]] = {}
-    for path in _files(table.path):
+    for path in record_files(table.path):
         for record in read_records(path, table.channel):
             name = record.station if table.response else table.station or record.station
             pieces.setdefault(name, []).append(replace(record, station=name))

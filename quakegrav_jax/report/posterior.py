@@ -1,0 +1,241 @@
+"""Plots of an inversion's result. Each takes an axes, or makes one, and returns it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import gaussian_filter
+
+from .._constants import Floats
+from .._errors import QuakegravError, suggest
+from ..inference.result import Result
+from ..sources.mechanism import COMPONENTS
+from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes_or_new, field_map, label, map_frame, scale
+
+
+def _draws(result: Result, name: str) -> Floats:
+    if name not in result.parameters:
+        raise QuakegravError(f"The result has no parameter '{name}'. {suggest(name, result.parameters)}")
+    return result.data["posterior"][name].values.ravel() / scale(name)
+
+
+def _group(result: Result, name: str, needs: str) -> xr.Dataset:
+    if name not in result.data.children:
+        raise QuakegravError(f"This plot needs a result with {needs}.")
+    return result.data[name].to_dataset()
+
+
+def _span(values: Floats) -> tuple[float, float]:
+    low, high = np.quantile(values, [0.001, 0.999])
+    margin = 0.15 * (high - low) or 0.5
+    return low - margin, high + margin
+
+
+def _regions(ax: Axes, x: Floats, y: Floats) -> None:
+    """Shade the regions that hold 50% and 90% of the draws."""
+    counts, x_edges, y_edges = np.histogram2d(x, y, 56, [_span(x), _span(y)])
+    density = gaussian_filter(counts, 1.1).T
+    ordered = np.sort(density.ravel())[::-1]
+    outer, inner = ordered[np.searchsorted(np.cumsum(ordered), np.array([0.9, 0.5]) * ordered.sum())]
+    levels = np.array([outer, inner, ordered[0]]) * [1, 1 + 1e-9, 1 + 2e-9]
+    ax.contourf((x_edges[1:] + x_edges[:-1]) / 2, (y_edges[1:] + y_edges[:-1]) / 2, density, levels, colors=[SKY, BLUE])
+
+
+def gravity(result: Result, which: str = "data", ax: Axes | None = None) -> Axes:
+    """A map of the step in gravity as the observation sees it: its "data", best "model" or "residual"."""
+    maps = _group(result, "maps", "GRACE data")
+    if which not in maps:
+        raise QuakegravError(f"There is no map '{which}'. {suggest(which, map(str, maps))}")
+    limit = float(np.nanmax(np.abs(maps.to_dataarray().values)))
+    ax = field_map(maps["longitude"].values, maps["latitude"].values, maps[which].values, "µGal", limit, ax)
+    centre = float(maps["longitude"].mean())
+    east = (result.parameters["longitude"]["median"] - centre + 180) % 360 - 180
+    ax.plot(centre + east, result.parameters["latitude"]["median"], "*", color="white", mec="black", markersize=11)
+    ax.set_title(which.capitalize())
+    return ax
+
+
+def time_series(result: Result, ax: Axes | None = None) -> Axes:
+    """The combination of the localized data that shows the step best, less trend and seasons, with its fit."""
+    series, ax = _group(result, "series", "GRACE data"), axes_or_new(ax, (7.0, 3.0))
+    time, event = series["time"].values, np.datetime64(result.summary["event"]["time"].removesuffix("Z"))
+    ax.plot(time, series["data"], ".", color=BLUE, label="GRACE solutions")
+    for side, name in ((time < event, "step and postseismic fit"), (time >= event, None)):
+        ax.plot(time[side], series["fit"][side], color=VERMILION, label=name)
+    ax.axvline(event, color=GREY, linestyle=":")  # type: ignore[arg-type]
+    ax.set(ylabel="signal / coseismic step", xlabel="year")
+    ax.legend(frameon=False)
+    return ax
+
+
+def beachball(result: Result | Sequence[float], ax: Axes | None = None, colour: str = BLUE) -> Axes:
+    """The lower hemisphere of a tensor, or of a result, shaded by the share of draws that compress there."""
+    ax = axes_or_new(ax, (3.0, 3.0))
+    if isinstance(result, Result):
+        tensors = np.column_stack([_draws(result, name) for name in COMPONENTS])
+        tensors = tensors[:: max(len(tensors) // 150, 1)]
+    else:
+        tensors = np.atleast_2d(np.asarray(result, float))
+    east, north = np.meshgrid(*[np.linspace(-1, 1, 181)] * 2)
+    square = np.minimum(east**2 + north**2, 1.0)  # Lambert's equal-area projection
+    r, t, p = square - 1, -north * np.sqrt(2 - square), east * np.sqrt(2 - square)
+    radiation = np.stack([r * r, t * t, p * p, 2 * r * t, 2 * r * p, 2 * t * p], axis=-1) @ tensors.T
+    shades = LinearSegmentedColormap.from_list("", ["white", colour])
+    image = ax.imshow((radiation > 0).mean(axis=-1), shades, vmin=0, vmax=1, origin="lower", extent=(-1, 1, -1, 1))
+    rim = ax.add_patch(Circle((0, 0), 1, fill=False, linewidth=1.2))
+    image.set_clip_path(rim)
+    ax.text(0, 1.04, "N", ha="center")
+    ax.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.18))
+    ax.set_axis_off()
+    return ax
+
+
+def trade_off(result: Result, x: str = "dip", y: str = "m0", ax: Axes | None = None) -> Axes:
+    """The 50% and 90% regions of two parameters.
+
+    Dip against m0 gets lines of constant M0 sin 2dip, and strike against rake lines of constant slip azimuth.
+    """
+    ax, across, up = axes_or_new(ax), _draws(result, x), _draws(result, y)
+    _regions(ax, across, up)
+    grid = dict(zip((x, y), np.meshgrid(np.linspace(*_span(across), 60), np.linspace(*_span(up), 60)), strict=True))
+    lines = None
+    if set(grid) == {"dip", "m0"}:
+        lines, title = grid["m0"] * np.sin(np.deg2rad(2 * grid["dip"])), label("m0_sin_2dip")
+    elif set(grid) == {"strike", "rake"}:
+        rake, flatness = np.deg2rad(grid["rake"]), np.cos(np.deg2rad(result.parameters["dip"]["median"]))
+        lines = grid["strike"] - np.rad2deg(np.unwrap(np.unwrap(np.arctan2(flatness * np.sin(rake), np.cos(rake))), axis=0))
+        lines, title = lines + 360 * np.round((result.parameters["slip_azimuth"]["median"] - lines.mean()) / 360), label("slip_azimuth")
+    if lines is not None:
+        ax.clabel(ax.contour(grid[x], grid[y], lines, 6, colors=GREY, linewidths=0.7, linestyles="--"), fontsize=8)
+        ax.set_title(f"dashed: {title}", fontsize=9)
+    ax.set(xlabel=label(x), ylabel=label(y))
+    return ax
+
+
+def pairs(result: Result, names: Sequence[str] | None = None, axes: Any = None) -> Any:
+    """Every pair of some parameters, on a square array of axes, with histograms on its diagonal."""
+    names = list(names or pair_names(result))
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        axes = plt.subplots(len(names), len(names), figsize=(1.4 * len(names) + 1,) * 2, squeeze=False)[1]
+    draws = [_draws(result, name) for name in names]
+    for (row, column), ax in np.ndenumerate(np.reshape(axes, (len(names), len(names)))):
+        if column > row:
+            if ax is not None:
+                ax.set_visible(False)
+            continue
+        if column == row:
+            ax.stairs(*np.histogram(draws[row], 30, _span(draws[row])), fill=True, color=BLUE)
+        else:
+            _regions(ax, draws[column], draws[row])
+        ax.set_xlim(_span(draws[column]))
+        for axis, name, shown in ((ax.xaxis, names[column], row == len(names) - 1), (ax.yaxis, names[row], column == 0 < row)):
+            if shown:
+                axis.set_major_locator(MaxNLocator(3))
+                axis.set_label_text(label(name), fontsize=9)
+            else:
+                axis.set_ticks([])
+        ax.tick_params(labelsize=8)
+    return axes
+
+
+def pair_names(result: Result) -> list[str]:
+    """The parameters that a pair plot shows by default: at most seven of those that vary."""
+    free = [name for name in result.summary["free"] if name in result.parameters]
+    return free[:7] if len(free) > 1 else ["m0", *(name for name in free if name != "m0")]
+
+
+def depth(result: Result, ax: Axes | None = None) -> Axes:
+    """The distribution of depth, against the Earth model's layer boundaries."""
+    ax, draws = axes_or_new(ax), _draws(result, "depth")
+    density, edges = np.histogram(draws, 40, _span(draws), density=True)
+    ax.stairs(density, edges, orientation="horizontal", fill=True, color=BLUE)
+    top, bottom = max(edges[0] - 20, 0), edges[-1] + 8
+    for boundary in result.data["earth"]["boundary"].values:
+        if top <= boundary <= bottom:
+            ax.axhline(boundary, color=GREY, linewidth=0.8, linestyle="--")
+            ax.text(0.98, boundary, f"{boundary:g} km", transform=ax.get_yaxis_transform(), ha="right", va="bottom", size=8)
+    ax.set(ylim=(bottom, top), ylabel=label("depth"), xlabel="probability per km")
+    ax.set_title("dashed: layer boundaries", fontsize=9)
+    return ax
+
+
+def place(result: Result, ax: Axes | None = None) -> Axes:
+    """The 50% and 90% regions of the centroid, with the config's event as a cross."""
+    ax, event = axes_or_new(ax), result.summary["event"]
+    longitude, latitude = _draws(result, "longitude"), _draws(result, "latitude")
+    _regions(ax, longitude, latitude)
+    centre = np.array([np.median(longitude), np.median(latitude)])
+    offset = (np.array([event["longitude"], event["latitude"]]) - centre + 180) % 360 - 180
+    ax.plot(*(centre + offset), "x", color=VERMILION, markersize=8, markeredgewidth=2)
+    reach = max(2.0, 1.3 * np.abs(offset).max(), np.ptp(_span(latitude)) / 2, np.ptp(_span(longitude)) / 2)
+    wide = min(reach / max(np.cos(np.deg2rad(centre[1])), 0.05), 180)
+    map_frame(ax, (centre[0] - wide, centre[0] + wide), (max(centre[1] - reach, -90), min(centre[1] + reach, 90)))
+    ax.set_title("centroid; cross: the config's event", fontsize=9)
+    return ax
+
+
+def chains(result: Result, name: str = "m0", ax: Axes | None = None) -> Axes:
+    """Each chain's draws of one parameter, with divergences marked in black."""
+    diverging, ax = _group(result, "sample_stats", "NUTS draws")["diverging"].values, axes_or_new(ax, (7.0, 2.0))
+    draws = _draws(result, name).reshape(diverging.shape)
+    stride = max(draws.shape[1] // 400, 1)
+    for index, chain in enumerate(draws):
+        ax.plot(np.arange(len(chain))[::stride], chain[::stride], color=COLOURS[index % 6], linewidth=0.5, alpha=0.8)
+    ax.plot(np.nonzero(diverging)[1], draws[diverging], "|", color="black")
+    ax.set(xlabel="draw", ylabel=label(name))
+    ax.set_title("R-hat {r_hat:.3f}, ESS {ess:.0f}".format(**result.parameters[name]), fontsize=9)
+    return ax
+
+
+def predictive(result: Result, name: str | None = None, ax: Axes | None = None) -> Axes:
+    """An observation's residuals, with the band in which 90% of data replicated from the posterior fall."""
+    ax, name = axes_or_new(ax, (7.0, 2.5)), name or next(iter(result.summary["fit"]["observations"]))
+    best = result.data["best_fit"][name].values
+    low, high = np.quantile(result.data["posterior_predictive"][name].values[0] - best, [0.05, 0.95], axis=0)
+    ax.stairs(high, np.arange(len(best) + 1) - 0.5, baseline=low, fill=True, color=SKY, alpha=0.5)
+    ax.plot(result.data["observed_data"][name].values - best, ".", color=BLUE)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel=f"whitened datum of '{name}'", ylabel="residual / sd")
+    return ax
+
+
+def slip(result: Result, which: str = "slip", ax: Axes | None = None) -> Axes:
+    """On a distributed fault: its "slip", "slip_sd", "resolution", or the "smearing" of its central patch."""
+    patches, ax = _group(result, "slip", "distributed slip"), axes_or_new(ax, (6.0, 2.6))
+    titles = {
+        "slip": ("Median slip", "m"),
+        "slip_sd": ("Standard deviation of slip", "m"),
+        "resolution": (f"Resolution: {float(patches['resolution'].sum()):.1f} of {patches['slip'].size} patches", "1 is perfect"),
+        "smearing": ("What 1 m more on the central patch becomes", "m"),
+    }
+    if which not in titles:
+        raise QuakegravError(f"There is no slip plot '{which}'. {suggest(which, titles)}")
+    values = patches[which].values
+    peak = float(np.abs(values).max())
+    colours: dict[str, Any] = {"cmap": "cividis", "vmin": 0, "vmax": 1 if which == "resolution" else peak}
+    if which == "smearing":
+        colours = {"cmap": "RdBu_r", "vmin": -peak, "vmax": peak}
+    length, width = (2 * float(patches[axis].mean()) for axis in ("along_strike", "down_dip"))
+    image = ax.imshow(values, extent=(0, length, width, 0), **colours)
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0.0, 0.025, 1.0)), label=titles[which][1])
+    ax.set(xlabel="along strike (km)", ylabel="down dip (km)", title=titles[which][0])
+    return ax
+
+
+def scan(fits: xr.Dataset, name: str = "variance_reduction", ax: Axes | None = None) -> Axes:
+    """One quantity of a `scan` along its grid. Fits that did not converge are crossed out."""
+    ax, axis = axes_or_new(ax), str(next(iter(fits.dims)))
+    if name not in fits:
+        raise QuakegravError(f"The scan has no quantity '{name}'. {suggest(name, map(str, fits))}")
+    grid, values, failed = fits[axis].values / scale(axis), fits[name].values / scale(name), ~fits["converged"].values
+    ax.plot(grid, values, ".", color=BLUE)
+    ax.plot(grid[failed], values[failed], "x", color=VERMILION)
+    ax.set(xlabel=label(axis), ylabel=label(name))
+    return ax
