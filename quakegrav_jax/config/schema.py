@@ -11,7 +11,6 @@ from .._schema import AnyCase, Event, Table
 from ..earth.prem import BUILT_IN
 from ..grace.settings import StepSettings
 from ..inference.solve import SolverSettings
-from ..modes.record import ADMITTANCE
 from .sources import SourceTable
 
 CONFIG_FORMAT = 1
@@ -124,7 +123,7 @@ class ModesTable(Table):
     method: Annotated[Literal["fit", "windows"], AnyCase] = "fit"
     time_shift: Annotated[float, Field(ge=-3600, le=3600)] = 0.0
     skip_hours: Annotated[float, Field(ge=0)] = 6.0
-    admittance: float = ADMITTANCE
+    admittance: float = -3.0
     calibration: Annotated[float, Field(ge=0, le=0.5)] = 0.02
     q: dict[ModeName, tuple[PositiveFloat, PositiveFloat]] = {}
     half_duration: Annotated[float, Field(ge=0, le=1000)] = 0.0

@@ -1,9 +1,14 @@
 """Stokes coefficients together with their constants."""
 
+from typing import Any
+
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
+import xarray as xr
 from jax import Array
 
+from .._errors import QuakegravError
 from ..sources.points import as_floats
 
 
@@ -26,3 +31,30 @@ class Field(eqx.Module):
         """The same potential, written for other constants."""
         factor = self.gm / gm * (self.radius / radius) ** jnp.arange(self.max_degree + 1)
         return Field(jnp.einsum("...lm,l->...lm", self.coefficients, factor), gm, radius)
+
+    def to_pyshtools(self) -> Any:
+        """The field as a `pyshtools.SHGravCoeffs`."""
+        from pyshtools import SHGravCoeffs
+
+        return SHGravCoeffs.from_array(np.array(self.coefficients), self.gm, self.radius, set_degree0=False)
+
+    @classmethod
+    def from_pyshtools(cls, coefficients: Any) -> "Field":
+        """A field from a `pyshtools.SHGravCoeffs` of any normalization and phase."""
+        return cls(coefficients.to_array("4pi", 1, errors=False), float(coefficients.gm), float(coefficients.r0))
+
+    def to_xarray(self) -> xr.DataArray:
+        """The coefficients on the axes kind ("cos", "sin"), degree and order, with gm and radius as attributes."""
+        index = np.arange(self.max_degree + 1)
+        coords = {"kind": ["cos", "sin"], "degree": index, "order": index}
+        attrs = {"gm": self.gm, "radius": self.radius}
+        return xr.DataArray(np.array(self.coefficients), coords, tuple(coords), "stokes", attrs)
+
+    @classmethod
+    def from_xarray(cls, array: xr.DataArray) -> "Field":
+        """The inverse of `to_xarray`. Degrees and orders that the array lacks are zero."""
+        if set(array.dims) != {"kind", "degree", "order"} or not {"gm", "radius"} <= set(array.attrs):
+            raise QuakegravError("A field's array needs the axes kind, degree and order, and the attributes gm and radius.")
+        index = np.arange(int(array["degree"].max()) + 1)
+        whole = array.reindex(kind=["cos", "sin"], degree=index, order=index, fill_value=0.0)
+        return cls(whole.transpose("kind", "degree", "order").values, float(array.gm), float(array.radius))

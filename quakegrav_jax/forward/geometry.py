@@ -6,11 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._compiled import compiled
 from .._constants import FLATTENING
 
 Geometry = Literal["ellipsoid", "sphere"]
 
 
+@compiled
 def locate(latitude: ArrayLike, geometry: Geometry) -> tuple[Array, Array]:
     """The geocentric latitude of a place, and its distance from the centre over the equatorial radius.
 

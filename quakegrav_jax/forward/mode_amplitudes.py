@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..earth.radial_modes import RadialMode
-from ..sources.points import Source
+from ..sources.points import Source, flat_points
 from .depth import DepthTable
 from .model import check_points
 
@@ -41,7 +41,7 @@ class ModeModel(eqx.Module):
         self.magnitudes = magnitudes
 
     def __call__(self, source: Source) -> Array:
-        points = source.points()
+        points = flat_points(source)
         check_points(points, self.depth_range)
         amplitudes = jnp.einsum("pmc,pc->m", self.table(points.depth, points.depth_spread), points.tensor[:, :3])
         return jnp.abs(amplitudes) if self.magnitudes else amplitudes

@@ -6,10 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._compiled import compiled
 from .._constants import GRACE_RADIUS
 from .._errors import QuakegravError
 from ..earth.tables import Part, ResponseTables
-from ..sources.points import MomentTensor, Source
+from ..sources.points import MomentTensor, Source, flat_points
 from ..sources.rectangle import Rock
 from .depth import DepthTable
 from .field import Field
@@ -86,7 +87,7 @@ class ForwardModel(eqx.Module):
         return centric, ratio[:, None] ** (self.continued * np.arange(self.max_degree + 1.0)[None])
 
     def __call__(self, source: Source) -> Field:
-        points = source.points()
+        points = flat_points(source)
         check_points(points, self.depth_range)
         return Field(_coefficients(self, points), self.gm, self.radius)
 
@@ -97,7 +98,7 @@ class ForwardModel(eqx.Module):
         return rotate(local, latitude, points.longitude)
 
 
-@jax.jit
+@compiled
 def _coefficients(model: ForwardModel, points: MomentTensor) -> Array:
     count = len(points.depth)
     if count <= _CHUNK:

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev
 
+from .._compiled import compiled
 from .._constants import Floats
 from ..sources.points import MomentTensor, Region, Source
 from .depth import SPREAD_REACH, DepthTable
@@ -75,7 +76,7 @@ class Projection(eqx.Module):
         less than `tolerance` times the size of the data.
         """
         if region.fixed is not None:
-            return FixedProjection(_greens(self, region.fixed))
+            return FixedProjection(jax.device_put(_greens(self, region.fixed)))
         limits = np.array([region.latitude, region.longitude])
         boxes = np.column_stack([limits.mean(axis=1), np.ptp(limits, axis=1) / 2 * 1.001 + 1e-9])
         # A wave of degree l turns through this phase across half of the box.
@@ -131,7 +132,7 @@ class Projection(eqx.Module):
         return ReducedProjection(jax.device_put(boxes), depth, jax.device_put(core), jax.device_put(basis.T))
 
 
-@jax.jit
+@compiled
 def _greens(projection: Projection, points: MomentTensor) -> Array:
     def of_one(point: MomentTensor) -> Array:
         return jax.vmap(lambda unit: projection(eqx.tree_at(lambda p: p.tensor, point, unit)))(jnp.eye(6))
@@ -139,10 +140,10 @@ def _greens(projection: Projection, points: MomentTensor) -> Array:
     return jax.lax.map(of_one, points)
 
 
-@jax.jit
+@compiled
 def _meridian_columns(model: ForwardModel, latitude: Array) -> Array:
     centric, continuation = model.place(latitude[None])
-    return columns(centric, 0.0, model.max_degree) * continuation[None, :, :, None]
+    return columns(centric, np.float64(0), model.max_degree) * continuation[None, :, :, None]
 
 
 def _trial_sources(region: Region) -> tuple[Floats, ...]:
@@ -155,10 +156,6 @@ def _trial_sources(region: Region) -> tuple[Floats, ...]:
     return random.normal(size=(_TRIALS, 6)), *(limits[:, :1] + share * np.diff(limits)), *spread
 
 
-def _each(projection: Projection | ReducedProjection, trials: tuple[Floats, ...]) -> Floats:
-    return np.asarray(_mapped(projection, trials))
-
-
-@jax.jit
-def _mapped(projection: Projection | ReducedProjection, trials: tuple[Array, ...]) -> Array:
-    return jax.vmap(lambda *fields: projection(MomentTensor(*fields)))(*trials)
+@compiled
+def _each(projection: Projection | ReducedProjection, trials: tuple[Floats, ...]) -> Array:
+    return jax.lax.map(lambda fields: projection(MomentTensor(*fields)), trials)

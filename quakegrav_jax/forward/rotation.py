@@ -6,14 +6,13 @@ coefficients are [cosine or sine, l, m]. All are real, 4π-normalized, without C
 Latitudes here are geocentric.
 """
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 from scipy.special import gammaln
+
+from .._compiled import compiled
 
 
 def _seeds(colatitude: Array, m: np.ndarray, n: np.ndarray) -> Array:
@@ -72,8 +71,8 @@ def rotate(local: Array, latitude: Array, longitude: Array) -> Array:
     return jnp.swapaxes(coefficients, 0, 1).at[1, :, 0].set(0.0)
 
 
-@partial(jax.jit, static_argnames=("max_degree", "orders"))
-def columns(latitude: ArrayLike, longitude: ArrayLike, max_degree: int, orders: int = 2) -> Array:
+@compiled
+def columns(latitude: Array | np.floating, longitude: Array | np.floating, max_degree: int, orders: int = 2) -> Array:
     """The geographic coefficients of each local harmonic at one place, (n, 2, l, m).
 
     Rotations are orthogonal, so summing a field's coefficients against these over (2, m) gives its

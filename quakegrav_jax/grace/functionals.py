@@ -4,18 +4,18 @@ At the pole of a place's own frame only orders 0 to 2 have a value, a slope or a
 quantity is a weighted sum of those local coefficients, and is as regular at the poles as anywhere.
 """
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._compiled import compiled
 from .._constants import MICROGAL, MILLI_EOTVOS, Floats
 from .._errors import QuakegravError, suggest
 from ..forward.field import Field
 from ..forward.rotation import columns
+from ..sources.points import as_floats
 
 UNITS = {"geoid": "mm"} | dict.fromkeys(["g_n", "g_e", "g_d"], "µGal")
 UNITS |= dict.fromkeys(["t_xx", "t_yy", "t_zz", "t_xy", "t_xz", "t_yz"], "mE")
@@ -45,13 +45,15 @@ def local_weights(quantity: str, max_degree: int, gm: float, radius: float) -> F
     return scale[UNITS[quantity]] * np.sqrt(2 * l + 1) * shape
 
 
-@partial(jax.jit, static_argnames="quantity")
+@compiled
 def _evaluate(field: Field, quantity: str, latitude: Array, longitude: Array) -> Array:
     weights = local_weights(quantity, field.max_degree, field.gm, field.radius)
     cosine, sine = field.coefficients
+    rank = max(latitude.ndim, longitude.ndim)
+    latitude, longitude = jnp.array(latitude, ndmin=rank), jnp.array(longitude, ndmin=rank)
 
     def fourier_series(one_latitude: Array) -> Array:
-        even, odd = jnp.einsum("nclm,ln->clm", columns(one_latitude, 0.0, field.max_degree), weights)
+        even, odd = jnp.einsum("nclm,ln->clm", columns(one_latitude, np.float64(0), field.max_degree), weights)
         return jnp.stack([(even * cosine + odd * sine).sum(0), (even * sine - odd * cosine).sum(0)])
 
     series = jax.lax.map(fourier_series, latitude.ravel(), batch_size=64).reshape(*latitude.shape, 2, -1)
@@ -66,6 +68,4 @@ def evaluate(field: Field, quantity: str, latitude: ArrayLike, longitude: ArrayL
     "t_zz", "t_xy", "t_xz" or "t_yz" (mE; x north, y west, z up). The two coordinates broadcast, so a column
     of latitudes and a row of longitudes give a grid, cheaply. It is differentiable in field and place.
     """
-    latitude, longitude = jnp.asarray(latitude, float), jnp.asarray(longitude, float)
-    rank = max(latitude.ndim, longitude.ndim)
-    return _evaluate(field, quantity.lower(), jnp.array(latitude, ndmin=rank), jnp.array(longitude, ndmin=rank))
+    return as_floats(_evaluate(field, quantity.lower(), as_floats(latitude), as_floats(longitude)))

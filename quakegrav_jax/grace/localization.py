@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import assoc_legendre_p_all, legendre_p_all
+from scipy.special import assoc_legendre_p_all
 
 from .._constants import GRACE_GM, GRACE_RADIUS, MICROGAL, Floats
 from .._errors import QuakegravError
@@ -137,15 +137,15 @@ def slepian(latitude: float, longitude: float, radius: float, max_degree: int) -
     return Localization(np.array([latitude]), np.array([longitude]), weights, labels)
 
 
-def zonal_window(radius: float, degree: int) -> Floats:
-    """The coefficients of the zonal window, of unit power, that is best concentrated in a cap."""
+def window_profile(radius: float, degree: int, cosine: Floats) -> Floats:
+    """The zonal window of unit power that is best concentrated in a cap, at cosines of the distance."""
     tapers, concentration = _cap_functions(radius, degree, 0)
     if concentration[0] < _CONCENTRATED:
         raise QuakegravError(
             f"A cap of {radius:g}° is too small for a window of degree {degree}: only {concentration[0]:.0%} "
             "of its power fits inside. Raise grace.cap_radius or grace.window_degree."
         )
-    return tapers[0]
+    return np.polynomial.legendre.legval(cosine, tapers[0] * np.sqrt(2.0 * np.arange(degree + 1) + 1))
 
 
 def window(latitude: float, longitude: float, radius: float, max_degree: int, window_degree: int) -> Localization:
@@ -162,8 +162,7 @@ def window(latitude: float, longitude: float, radius: float, max_degree: int, wi
         )
     # Gauss quadrature of three Legendre functions is exact, and equals the equation's 3-j symbols.
     x, quadrature = np.polynomial.legendre.leggauss(max_degree + window_degree)
-    zonal = np.sqrt(2.0 * np.arange(window_degree + 1) + 1)[:, None] * legendre_p_all(window_degree, x)[0]
-    profile = zonal_window(radius, window_degree) @ zonal
+    profile = window_profile(radius, window_degree, x)
     legendre = assoc_legendre_p_all(max_degree, 2, x, norm=True)[0]
     weights = np.zeros((5, len(degrees), max_degree + 1, 5))
     orders = (0, 1, -1, 2, -2)

@@ -1,6 +1,7 @@
 """A series of gravity solutions."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from dataclasses import field as attribute
 from datetime import datetime
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from .._constants import GRACE_GM, GRACE_RADIUS, Floats
 from .._errors import QuakegravError
 from .._times import iso_date, last_day, stamp
+from ..forward.field import Field
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Series:
     end: Floats
     release: str = "unnamed series"
     filtered: bool = False
-    checksums: dict[str, str] = field(default_factory=dict)
+    checksums: dict[str, str] = attribute(default_factory=dict)
     notices: tuple[str, ...] = ()
 
     gm = GRACE_GM
@@ -58,6 +60,10 @@ class Series:
     @property
     def middle(self) -> Floats:
         return self.start + (self.end - self.start) / 2
+
+    def field(self, index: int) -> Field:
+        """One solution, whole: it holds the static field too."""
+        return Field(self.coefficients[index], self.gm, self.radius)
 
     def select(self, kept: Floats) -> "Series":
         return replace(self, coefficients=self.coefficients[kept], start=self.start[kept], end=self.end[kept])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import jax
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -74,7 +73,7 @@ def as_measured(model: ForwardModel) -> float:
 
 def localize(latitude: float, longitude: float, settings: StepSettings, geometry: Geometry) -> Localization:
     """The operator that the settings ask for, centred on a place."""
-    cap = float(jax.jit(locate, static_argnums=1)(latitude, geometry)[0]), longitude, settings.cap_radius
+    cap = float(locate(np.float64(latitude), geometry)[0]), longitude, settings.cap_radius
     if settings.localization == "slepian":
         return localization.slepian(*cap, settings.max_degree)
     if settings.localization == "window":
@@ -88,7 +87,7 @@ def localize(latitude: float, longitude: float, settings: StepSettings, geometry
 def fit_step(series: Series, event: Event, settings: StepSettings, operator: Localization) -> GraceStep:
     """Localize every solution, and fit the step together with all else that changes in time."""
     series = usable_solutions(series, event.time, settings)
-    timeline = build_timeline(series, event.time, settings)
+    timeline = build_timeline(series, event, settings)
     data = operator(series.coefficients - series.coefficients.mean(axis=0))
     level, residuals = noise.month_levels(series.coefficients, timeline.design)
     if settings.noise == "diagonal":

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._constants import DAYS_A_YEAR, Floats
 from .._errors import QuakegravError
+from .._schema import Event
 from .._times import days_since
 from .series import Series
 from .settings import StepSettings
@@ -65,7 +66,8 @@ def usable_solutions(series: Series, time: datetime, settings: StepSettings) -> 
     return series.select(before | after) if settings.event_solution == "omit" else series
 
 
-def build_timeline(series: Series, time: datetime, settings: StepSettings) -> Timeline:
+def build_timeline(series: Series, event: Event, settings: StepSettings) -> Timeline:
+    time = event.time
     own = _earthquake_terms(series, time, settings.postseismic, settings.postseismic_days)
     terms = own + background_terms(series, settings.polynomial, settings.periods)
     for other in settings.other_steps:

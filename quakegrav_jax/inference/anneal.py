@@ -4,15 +4,15 @@ For point sources the walkers move in place and depth only, and the tensor is so
 step, as in Dai et al. (2016). For faults they move in all parameters, as in Wang et al. (2012).
 """
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._compiled import compiled
 from .._constants import Floats
 from .families import PLACE
-from .fit import LEAST_SQUARES, cost, draw_starts
+from .fit import LEAST_SQUARES, cost
 from .linear import is_linear, mechanism_starts, solve_tensors
 from .problem import Problem
 
@@ -48,16 +48,15 @@ def _walk(problem: Problem, latent: Array, key: Array, moving: np.ndarray) -> Ar
     return jax.lax.scan(step, (latent, jnp.array(jnp.inf, float), jnp.ones(())), inputs)[0][0]  # type: ignore[arg-type]
 
 
-@eqx.filter_jit
-def _anneal(problem: Problem, seed: Array) -> Array:
+@compiled
+def _anneal(problem: Problem, starts: Floats, seed: np.int64) -> Array:
     places = {full for link in problem.links for name, full in link if name in PLACE}
     moving = np.array([name in places or not is_linear(problem) for name in problem.priors.names], float)
-    start_key, walk_key = jax.random.split(jax.random.key(seed))
-    starts, keys = draw_starts(problem, start_key, _WALKERS), jax.random.split(walk_key, _WALKERS)
+    keys = jax.random.split(jax.random.key(seed), len(starts))
     return jax.vmap(lambda start, key: _walk(problem, start, key, moving))(starts, keys)
 
 
 def anneal(problem: Problem, seed: int) -> Floats:
     """Where the walkers come to rest, in latent coordinates, with the mechanisms of point sources filled in."""
-    ends = np.asarray(_anneal(problem, np.asarray(seed)))
+    ends = np.asarray(_anneal(problem, problem.priors.starts(seed, _WALKERS), np.int64(seed)))
     return np.concatenate([mechanism_starts(problem, end) for end in ends]) if is_linear(problem) else ends

@@ -1,11 +1,13 @@
 """From parameter vectors to the quantities that are reported: one nodal plane at a time, angles in one piece."""
 
-import equinox as eqx
+from collections import OrderedDict
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._compiled import compiled
 from .._constants import Floats
 from ..sources.mechanism import COMPONENTS, moment_magnitude, plane_angles, upward
 from .families import ANGLES, PLACE, Family, PointFamily, Values
@@ -110,18 +112,10 @@ def in_one_piece(quantities: dict[str, Floats]) -> dict[str, Floats]:
     return result
 
 
-@eqx.filter_jit
-def _describe_block(problem: Problem, values: Array, references: Array) -> tuple[tuple[str, Array], ...]:
-    # Pairs, since a dict would come back sorted by name.
-    names: list[str] = []
-
-    def of_one(own: Array, reference: Array) -> list[Array]:
-        described = describe(problem, own, reference)
-        names[:] = described
-        return list(described.values())
-
-    columns = jax.vmap(of_one)(values, references)
-    return tuple(zip(names, columns, strict=True))
+@compiled
+def _describe_block(problem: Problem, values: Floats, references: Floats) -> OrderedDict[str, Array]:
+    # A plain dict would come back sorted by name.
+    return jax.vmap(lambda own, reference: OrderedDict(describe(problem, own, reference)))(values, references)
 
 
 def describe_many(problem: Problem, values: Floats, references: Floats) -> dict[str, Floats]:
@@ -129,5 +123,5 @@ def describe_many(problem: Problem, values: Floats, references: Floats) -> dict[
     size, count = 256, len(values)
     references = np.broadcast_to(references, values.shape)
     rows = np.arange(count + -count % size).reshape(-1, size) % count
-    blocks = [dict(_describe_block(problem, values[block], references[block])) for block in rows]
-    return {name: np.concatenate([np.asarray(block[name]) for block in blocks])[:count] for name in blocks[0]}
+    blocks = [_describe_block(problem, values[block], references[block]) for block in rows]
+    return {name: np.concatenate([block[name] for block in blocks])[:count] for name in blocks[0]}

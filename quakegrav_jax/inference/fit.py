@@ -1,10 +1,9 @@
 """Optimization from many starts: Adam finds the basins, and Levenberg-Marquardt their floors."""
 
-from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +11,7 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._compiled import compiled
 from .._constants import Floats
 from .._errors import QuakegravError
 from .problem import Problem
@@ -20,8 +20,9 @@ from .problem import Problem
 # coordinates, where NUTS starts. With next to none it is the least-squares fit within the bounds.
 POSTERIOR, LEAST_SQUARES = np.float64(1.0), np.float64(1e-6)
 
-_ADAM_STEPS = 120
+ADAM_STEPS = 30
 _MOST_STEPS = 100
+_TOLERANCE = 1e-7
 _SAME_MODE = 0.5  # predictions closer than this, in units of the noise, are one solution
 
 
@@ -29,8 +30,14 @@ class Optimum(NamedTuple):
     latent: Array
     values: Array
     cost: Array
-    curvature: Array  # of the cost, by Gauss-Newton
+    gradient: Array
+    residuals: Array  # of the data, then of the normal priors
     prediction: Array
+    jacobian: Array  # of the residuals, by the latent coordinates
+    information: Array  # the curvature of the cost without the priors' volume, by Gauss-Newton
+    curvature: Array  # and with it
+    slopes: Array  # of the values by the latent coordinates
+    widths: Array  # of the priors, in the values' units
     decrement: Array  # how much further the cost is expected to fall
 
 
@@ -50,16 +57,32 @@ def cost(problem: Problem, latent: Array, volume: ArrayLike) -> Array:
     return residuals @ residuals / 2 + _remainder(problem, latent, volume)
 
 
-def _linearize(problem: Problem, to_values: Callable[[Array], Array], point: Array) -> tuple[Array, Array, Array]:
-    """The residuals at a point, their Jacobian, and the information matrix, by automatic differentiation."""
+def _measure(problem: Problem, latent: Array, volume: ArrayLike) -> Optimum:
+    """The cost and its first derivatives at a point, by automatic differentiation."""
+    priors, sizes = problem.priors, [observation.data.size for observation in problem.observations]
 
-    def both(x: Array) -> tuple[tuple[Array, Array], Array]:
-        values = to_values(x)
-        residuals, (log_scales, sizes) = problem.residuals(values), _log_scales(problem, values)
-        return (residuals, np.sqrt(sizes) * log_scales), residuals
+    def terms(latent: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        values = priors.values(latent)
+        found = problem.residuals(values), _log_scales(problem, values)[0], _remainder(problem, latent, volume), values
+        return found, found
 
-    (jacobian, of_scales), residuals = jax.jacfwd(both, has_aux=True)(point)
-    return residuals, jacobian, jacobian.T @ jacobian + of_scales.T @ of_scales
+    (jacobian, of_scales, slope, slopes), (residuals, log_scales, remainder, values) = jax.jacfwd(terms, has_aux=True)(latent)
+    information = jacobian.T @ jacobian + of_scales.T @ (np.array(sizes)[:, None] * of_scales)
+    data = jnp.concatenate([observation.data for observation in problem.observations])
+    return Optimum(
+        latent=latent,
+        values=values,
+        cost=residuals @ residuals / 2 + remainder,
+        gradient=residuals @ jacobian + slope,
+        residuals=residuals,
+        prediction=data - jnp.exp(log_scales)[np.repeat(np.arange(len(sizes)), sizes)] * residuals[: len(data)],
+        jacobian=jacobian,
+        information=information,
+        curvature=information + jnp.diag(volume * priors.volume_curvature(latent) + 1e-9),
+        slopes=jnp.diag(slopes),
+        widths=priors.widths(values),
+        decrement=jnp.array(jnp.inf, float),
+    )
 
 
 def solve_small(matrix: Array, vector: Array) -> Array:
@@ -76,81 +99,66 @@ def solve_small(matrix: Array, vector: Array) -> Array:
     return table[:, len(matrix) :].reshape(vector.shape)
 
 
-def descend(problem: Problem, latent: Array) -> Array:
-    """Adam's steps from one start. Their length does not depend on how far off the start is."""
-    optimizer = optax.adam(optax.cosine_decay_schedule(0.2, _ADAM_STEPS, 0.05), b1=0.8, b2=0.9)
-
-    def step(_: int, state: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
-        update, memory = optimizer.update(jax.grad(cost, 1)(problem, state[0], POSTERIOR), state[1])
-        return state[0] + update, memory
-
-    return jax.lax.fori_loop(0, _ADAM_STEPS, step, (latent, optimizer.init(latent)))[0]
+class _Descent(NamedTuple):
+    best: Optimum
+    trial: Array
+    damping: Array
+    memory: optax.OptState
+    count: Array
 
 
-class _Walk(NamedTuple):
-    latent: Array
-    cost: Array
-    gradient: Array
-    curvature: Array
-    residuals: Array
+def optimize(problem: Problem, latent: Array, volume: ArrayLike, adam_steps: ArrayLike) -> Optimum:
+    """From one start: some steps of Adam, whose length does not depend on how far off the start is, and then
+    Levenberg-Marquardt until the cost stops falling. Both share one loop, so the model compiles once."""
+    adam = optax.adam(optax.cosine_decay_schedule(0.3, ADAM_STEPS, 0.1), b1=0.7, b2=0.9)
 
+    def step(state: _Descent) -> _Descent:
+        tried = _measure(problem, state.trial, volume)
+        better = tried.cost < state.best.cost
+        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), tried, state.best)
+        exploring = state.count < adam_steps
+        update, memory = adam.update(tried.gradient, state.memory)
+        damping = jnp.where(better, state.damping / 5, jnp.maximum(state.damping * 8, 1e-4))
+        damping = jnp.where(exploring, state.damping, damping)
+        move = -solve_small(best.curvature + jnp.diag(damping * jnp.diag(best.curvature)), best.gradient)
+        best = best._replace(decrement=jnp.where(exploring, jnp.inf, -move @ best.gradient / 2))
+        trial = jnp.where(exploring, state.trial + update, best.latent + jnp.clip(move, -1.5, 1.5))
+        return _Descent(best, trial, damping, memory, state.count + 1)
 
-def polish(problem: Problem, latent: Array, volume: ArrayLike, most_steps: int = _MOST_STEPS) -> Optimum:
-    """Levenberg-Marquardt from one start."""
-    priors, size = problem.priors, len(latent)
+    def unfinished(state: _Descent) -> Array:
+        return (state.best.decrement > _TOLERANCE) & (state.count < adam_steps + _MOST_STEPS)
 
-    def measure(latent: Array) -> _Walk:
-        residuals, jacobian, information = _linearize(problem, priors.values, latent)
-        remainder, slope = jax.value_and_grad(_remainder, 1)(problem, latent, volume)
-        curvature = information + jnp.diag(volume * priors.volume_curvature(latent) + 1e-9)
-        return _Walk(latent, residuals @ residuals / 2 + remainder, residuals @ jacobian + slope, curvature, residuals)
-
-    def step(state: tuple[_Walk, Array, Array, Array, Array]) -> tuple[_Walk, Array, Array, Array, Array]:
-        best, trial, damping, _, count = state
-        tried = measure(trial)
-        better = tried.cost < best.cost
-        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), tried, best)
-        damping = jnp.where(better, damping / 5, jnp.maximum(damping * 8, 1e-4))
-        diagonal = jnp.diag(best.curvature)
-        move = -solve_small(best.curvature + jnp.diag(damping * diagonal), best.gradient)
-        decrement = -move @ best.gradient / 2
-        return best, best.latent + jnp.clip(move, -1.5, 1.5), damping, decrement, count + 1
-
-    def unfinished(state: tuple[_Walk, Array, Array, Array, Array]) -> Array:
-        return (state[3] > 1e-8) & (state[4] < most_steps)
-
-    count = sum(observation.data.size for observation in problem.observations)
-    unknown = _Walk(latent, jnp.array(jnp.inf, float), jnp.zeros(size), jnp.eye(size), jnp.zeros(count + size))
-    start = unknown, latent, jnp.array(1e-2, float), jnp.array(jnp.inf, float), jnp.array(0, int)
-    best, _, _, decrement, _ = jax.lax.while_loop(unfinished, step, start)
-    values = priors.values(best.latent)
-    scales = zip(problem.observations, problem.noise_scales(values), strict=True)
-    scale = jnp.concatenate([jnp.full(observation.data.size, scale) for observation, scale in scales])
-    prediction = jnp.concatenate([o.data for o in problem.observations]) - scale * best.residuals[:count]
-    return Optimum(best.latent, values, best.cost, best.curvature, prediction, decrement)
+    size, count = len(latent), sum(observation.data.size for observation in problem.observations)
+    shapes = [size, size, (), size, count + size, count, (count + size, size), (size, size), (size, size), size, size, ()]
+    unknown = Optimum(*(jnp.full(shape, jnp.inf, float) for shape in shapes))
+    start = _Descent(unknown, latent, jnp.array(1e-2, float), adam.init(latent), jnp.array(0, int))
+    return jax.lax.while_loop(unfinished, step, start).best
 
 
 class Linearized(NamedTuple):
-    """The problem to first order about some values, in parameters divided by their priors' widths.
+    """The problem to first order about an optimum, in parameters divided by their priors' widths.
 
-    `residuals` and `jacobian` run over the data, then the normal priors. `inverse` is the parameters'
-    covariance in those units (Han et al. 2013, eq. 18); the widths keep it finite where the data say nothing.
+    `inverse` is the parameters' covariance in those units (Han et al. 2013, eq. 18). The widths keep it
+    finite where the data say nothing.
     """
 
-    widths: Array
-    residuals: Array
-    jacobian: Array
-    inverse: Array
+    widths: Floats
+    residuals: Floats
+    jacobian: Floats
+    inverse: Floats
 
     @property
-    def covariance(self) -> Array:
-        return self.inverse * self.widths[:, None] * self.widths[None]
+    def covariance(self) -> Floats:
+        return self.inverse * self.widths[..., :, None] * self.widths[..., None, :]
 
 
-def linearize(problem: Problem, values: Array) -> Linearized:
-    widths, identity = problem.priors.widths(values), jnp.eye(len(values))
-    residuals, jacobian, information = _linearize(problem, lambda x: values + widths * x, jnp.zeros_like(values))
-    return Linearized(widths, residuals, jacobian, solve_small(information + identity, identity))
+def linearize(optimum: Optimum) -> Linearized:
+    """It broadcasts over leading axes."""
+    slopes, widths = np.asarray(optimum.slopes), np.asarray(optimum.widths)
+    scale = np.divide(widths, slopes, out=np.zeros_like(slopes), where=slopes != 0)[..., None, :]
+    information = optimum.information * scale * np.swapaxes(scale, -1, -2)
+    inverse = np.linalg.inv(information + np.eye(slopes.shape[-1]))
+    return Linearized(widths, np.asarray(optimum.residuals), np.asarray(optimum.jacobian) * scale, inverse)
 
 
 def best_of(optima: Optimum) -> Optimum:
@@ -158,21 +166,13 @@ def best_of(optima: Optimum) -> Optimum:
     return jax.tree.map(lambda part: part[index], optima)
 
 
-def draw_starts(problem: Problem, key: Array, count: int) -> Array:
-    return jax.vmap(problem.priors.sample)(jax.random.split(key, count))
+_optimize = compiled(optimize)
 
 
-@eqx.filter_jit
-def _descend_from_prior(problem: Problem, seed: Array, count: int) -> Array:
-    return jax.vmap(descend, (None, 0))(problem, draw_starts(problem, jax.random.key(seed), count))
-
-
-_polish = eqx.filter_jit(polish)
-
-
-def polish_each(problem: Problem, starts: Floats, volume: np.float64) -> list[Optimum]:
-    """Polished starts, as NumPy arrays, the lowest cost first."""
-    optima = jax.device_get([_polish(problem, start, np.asarray(volume)) for start in np.asarray(starts)])
+def optimize_each(problem: Problem, starts: Floats, volume: np.float64, adam_steps: int = 0) -> list[Optimum]:
+    """The optima from some starts, as NumPy arrays, the lowest cost first."""
+    with ThreadPoolExecutor() as pool:
+        optima = list(pool.map(lambda start: _optimize(problem, start, volume, np.int64(adam_steps)), starts))
     finite = [optimum for optimum in optima if np.isfinite(optimum.cost)]
     if not finite:
         raise QuakegravError("The misfit is not a finite number for any source within the priors. Check the data.")
@@ -188,10 +188,10 @@ class Mode:
     weight: float
 
 
-def find_modes(problem: Problem, starts: Floats) -> list[Mode]:
+def find_modes(problem: Problem, starts: Floats, adam_steps: int = 0) -> list[Mode]:
     """The distinct peaks reached from some starts, the heaviest first, weighted by Laplace's approximation."""
     groups: list[list[Optimum]] = []
-    for optimum in polish_each(problem, starts, POSTERIOR):
+    for optimum in optimize_each(problem, starts, POSTERIOR, adam_steps):
         near = (g for g in groups if np.linalg.norm(g[0].prediction - optimum.prediction) < _SAME_MODE)
         if (group := next(near, None)) is not None:
             group.append(optimum)
@@ -207,7 +207,7 @@ def find_modes(problem: Problem, starts: Floats) -> list[Mode]:
     log_weight = np.array([-peak.cost - np.linalg.slogdet(peak.curvature)[1] / 2 for peak in peaks])
     weights = np.exp(log_weight - log_weight.max())
     modes = [
-        Mode(peak, polish_each(problem, np.asarray(peak.latent)[None], LEAST_SQUARES)[0], weight / weights.sum())
+        Mode(peak, optimize_each(problem, np.asarray(peak.latent)[None], LEAST_SQUARES)[0], weight / weights.sum())
         for peak, weight in zip(peaks, weights, strict=True)
     ]
     return sorted(modes, key=lambda mode: -mode.weight)
@@ -218,5 +218,5 @@ def _steepness(optimum: Optimum, tilts: Floats) -> float:
 
 
 def search(problem: Problem, seed: int, count: int) -> list[Mode]:
-    """The modes reached from `count` draws of the prior."""
-    return find_modes(problem, np.asarray(_descend_from_prior(problem, np.asarray(seed), count)))
+    """The modes reached from `count` starts spread over the priors."""
+    return find_modes(problem, problem.priors.starts(seed, count), ADAM_STEPS)

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple, cast
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._compiled import compiled
 from ..sources.mechanism import COMPONENTS, best_double_couple, plane_angles, upward
 from ..sources.points import combine
 from .families import ANGLES, PointFamily
@@ -57,7 +57,7 @@ def solve_tensors(problem: Problem, values: Array) -> TensorFit:
     return TensorFit((amplitudes @ basis).reshape(-1, 6), basis.T @ inverse @ basis, chi2)
 
 
-@eqx.filter_jit
+@compiled
 def mechanism_starts(problem: Problem, latent: Array) -> Array:
     """Two starts at the places in `latent`: the linear tensors, taken through each of their nodal planes."""
     values = problem.priors.values(latent)

@@ -15,9 +15,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
 from numpyro.infer import NUTS
-from numpyro.infer.util import log_density
+from numpyro.infer.util import ParamInfo, log_density
 
+from .._compiled import compiled
 from .._constants import Floats
 from .problem import Problem
 
@@ -38,39 +40,38 @@ class Sampler(eqx.Module):
     def latent(self, z: Array) -> Array:
         return self.centre + self.root @ z
 
-    def _start(self, key: Array) -> tuple[NUTS, Any]:
-        def potential(z: Array) -> Array:
-            return -log_density(self.problem.model, (), {}, {"latent": self.latent(z)})[0]
+    def potential(self, z: Array) -> Array:
+        return -log_density(self.problem.model, (), {}, {"latent": self.latent(z)})[0]
 
-        size = len(self.centre)
+    def begin(self, z: Array, key: Array) -> tuple[NUTS, Any]:
+        """numpyro's kernel, and a chain's first state.
+
+        That state is given an energy too high to stay at, in place of its own. The first step then always
+        leaves it, and the model's gradient is compiled once instead of twice.
+        """
         kernel = NUTS(
-            potential_fn=potential,
-            dense_mass=size <= _DENSE_LIMIT,
+            potential_fn=self.potential,
+            dense_mass=len(z) <= _DENSE_LIMIT,
             target_accept_prob=self.target_accept,
             step_size=0.3,
         )
-        place_key, chain_key = jax.random.split(key)
-        return kernel, kernel.init(chain_key, self.warmup, jax.random.normal(place_key, (size,)))
+        return kernel, kernel.init(key, self.warmup, ParamInfo(z, jnp.array(1e100), jnp.zeros_like(z)))
 
-    def start(self, key: Array) -> Any:
-        return self._start(key)[1]
-
-    def advance(self, state: Any, count: int) -> tuple[Any, Array]:
-        """The state after some iterations, and a row for each: the latent vector, then `STATISTICS`."""
-        kernel = self._start(state.rng_key)[0]
+    def advance(self, kernel: NUTS, state: Any, count: int) -> tuple[Any, Array]:
+        """The state after some iterations, and a row for each: the parameters, then `STATISTICS`."""
 
         def step(state: Any, _: None) -> tuple[Any, Array]:
             state = kernel.sample(state, (), {})
             statistics = [state.diverging, state.num_steps, state.accept_prob, state.energy, -state.potential_energy]
-            return state, jnp.concatenate([self.latent(state.z), jnp.array(statistics, float)])
+            return state, jnp.concatenate([self.problem.priors.values(self.latent(state.z)), jnp.array(statistics, float)])
 
         return jax.lax.scan(step, state, length=count)
 
 
-def whitening_root(curvature: Array) -> Array:
+def whitening_root(curvature: Floats) -> Floats:
     """A matrix whose product with its transpose is the inverse of a curvature, capped at the priors' width."""
-    values, vectors = jnp.linalg.eigh(curvature)
-    return vectors / jnp.sqrt(jnp.maximum(values, 0.25))[None]
+    values, vectors = np.linalg.eigh(curvature)
+    return vectors / np.sqrt(np.maximum(values, 0.25))[..., None, :]
 
 
 class Progress(NamedTuple):
@@ -84,28 +85,18 @@ class Progress(NamedTuple):
 class Chains:
     """Draws (chain, draw, parameter) after warm-up, and each of `STATISTICS` as (chain, draw)."""
 
-    latent: Floats
+    values: Floats
     statistics: dict[str, Floats]
 
 
-def _pack(state: Any) -> Floats:
-    return np.concatenate([np.asarray(leaf, float).ravel() for leaf in jax.tree.leaves(state)])
-
-
-def _unpack(vector: Floats, like: Any) -> Any:
-    leaves, structure = jax.tree.flatten(like)
-    parts = np.split(vector, np.cumsum([np.size(leaf) for leaf in leaves])[:-1])
-    return structure.unflatten([p.reshape(a.shape).astype(a.dtype) for p, a in zip(parts, leaves, strict=True)])
-
-
-@eqx.filter_jit
-def _start(sampler: Sampler, seed: Array, chain: Array) -> Any:
-    return sampler.start(jax.random.fold_in(jax.random.PRNGKey(seed), chain))
-
-
-@eqx.filter_jit
-def _advance(sampler: Sampler, state: Any) -> tuple[Any, Array]:
-    return sampler.advance(state, _STRETCH)
+@compiled
+def _stretch(sampler: Sampler, z: Floats, key: Floats, packed: Floats, fresh: np.bool_) -> tuple[Array, Array]:
+    """One stretch of a chain, from its start or from a state packed into a padded vector."""
+    kernel, first = sampler.begin(jnp.asarray(z), jnp.asarray(key))
+    vector, unpack = ravel_pytree(first)
+    state = unpack(jnp.where(fresh, vector, packed[: len(vector)]))
+    state, rows = sampler.advance(kernel, state, _STRETCH)
+    return jnp.pad(ravel_pytree(state)[0], (0, len(packed) - len(vector))), rows
 
 
 def sample(
@@ -120,22 +111,18 @@ def sample(
 
     A run that resumes from such progress gives the same draws as one that was never stopped.
     """
-    like = [_start(sampler, np.asarray(seed), np.asarray(chain)) for chain in range(chains)]
     size, total = len(sampler.centre), sampler.warmup + draws
-    fresh = Progress(np.array([_pack(state) for state in like]), np.zeros((chains, 0, size + len(STATISTICS))))
-    states, done = resume or fresh
+    random = np.random.default_rng(seed)
+    starts, keys = random.normal(size=(chains, size)), random.integers(2**32, size=(chains, 2), dtype=np.uint32)
+    room = 6 * min(size, _DENSE_LIMIT) ** 2 + 12 * size + 64  # more than a state holds
+    states, done = resume or Progress(np.zeros((chains, room)), np.zeros((chains, 0, size + len(STATISTICS))))
     rows = np.zeros((chains, total + _STRETCH, done.shape[-1]))
     rows[:, : done.shape[1]] = done
-    compiled = _advance.lower(sampler, _unpack(states[0], like[0])).compile()  # type: ignore[attr-defined]
-
-    def stretch(vector: Floats) -> tuple[Floats, Floats]:
-        state, new_rows = compiled(sampler, _unpack(vector, like[0]))
-        return _pack(state), np.asarray(new_rows)
-
     with ThreadPoolExecutor(chains) as pool:
         for first in range(done.shape[1], total, _STRETCH):
-            last = first + _STRETCH
-            states, rows[:, first:last] = (np.array(part) for part in zip(*pool.map(stretch, states), strict=True))
+            last, fresh = first + _STRETCH, [np.bool_(first == 0)] * chains
+            found = pool.map(_stretch, [sampler] * chains, starts, keys, states, fresh)
+            states, rows[:, first:last] = (np.array(part) for part in zip(*found, strict=True))
             if observe:
                 observe(Progress(states, rows[:, :last]), min(last / total, 1.0))
     kept = rows[:, sampler.warmup : total]

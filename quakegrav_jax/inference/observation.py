@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import QuakegravError
-from ..sources.points import MomentTensor, Region, Source
+from ..sources.points import MomentTensor, Region, Source, flat_points
 
 _REDUCTION_ERROR = 0.01  # the most that a faster predictor may differ from the exact one, in units of the noise
 
@@ -61,7 +61,7 @@ class Observation(eqx.Module):
 
     def predict(self, source: Source) -> Array:
         """The whitened prediction, comparable with `data`."""
-        values = jnp.ravel(self._function(source.points()))
+        values = jnp.ravel(self._function(flat_points(source)))
         if values.shape != self.data.shape:
             raise QuakegravError(
                 f"Observation '{self.name}' has {self.data.size} values, but its function predicts {values.size}."

@@ -17,6 +17,8 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from numpyro.distributions import Distribution, constraints
 
+from .._constants import Floats
+
 # "cosine" is uniform over orientations for a bounded dip; "tilt" is the same for a dip that may overturn.
 Scale = Literal["linear", "log", "cosine", "circle", "tilt"]
 
@@ -78,7 +80,7 @@ class Priors(eqx.Module):
     def pinned(self, values: Mapping[str, Any]) -> "Priors":
         pins = self.pins
         for name, value in values.items():
-            pins = pins.at[self.names.index(name)].set(value)
+            pins = jnp.where(np.array(self.names) == name, value, pins)
         return eqx.tree_at(lambda priors: priors.pins, self, pins)
 
     def _scaled(self, latent: Array) -> Array:
@@ -111,7 +113,7 @@ class Priors(eqx.Module):
     def log_volume(self, latent: Array) -> Array:
         """The log density that the uniform part of the priors has in latent coordinates, up to a constant."""
         tilt = self._are("tilt")
-        bounded = jax.nn.log_sigmoid(latent) + jax.nn.log_sigmoid(-latent)
+        bounded = -2 * jnp.log(jnp.cosh(jnp.where(self._periodic, 0.0, latent) / 2))
         turning = 0.5 * jnp.log(jnp.where(tilt, jnp.sin(latent) ** 2 + 1e-300, 1.0))
         return jnp.where(self._periodic, turning, bounded).sum()
 
@@ -126,6 +128,17 @@ class Priors(eqx.Module):
         span = (self.high - self.low) * jnp.where(self._are("log"), values, 1.0)
         span = jnp.where(self._are("cosine"), 90.0, span)
         return jnp.where(jnp.isnan(self.pins), span / np.sqrt(12), 0.0)
+
+    def starts(self, seed: int, count: int) -> Floats:
+        """Latent vectors spread evenly over the priors, as a Latin hypercube."""
+        random = np.random.default_rng(seed)
+        strata = random.permuted(np.tile(np.arange(count), (len(self.names), 1)), axis=1).T
+        share = (strata + random.uniform(0.01, 0.99, strata.shape)) / count
+        low, high, mean, precision = (np.asarray(part) for part in (self.low, self.high, self.mean, self.precision))
+        near_mean = (mean + (2 * share - 1) * 2 / np.where(precision > 0, precision, 1.0) - low) / (high - low)
+        inside = np.clip(np.where(precision > 0, near_mean, share), 0.02, 0.98)
+        angle = np.where(self._are("tilt"), np.arccos(share), 2 * np.pi * share)
+        return np.where(self._periodic, angle, np.log(inside / (1 - inside)))
 
     def sample(self, key: Array) -> Array:
         """The latent coordinates of one draw."""

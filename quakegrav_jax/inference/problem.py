@@ -13,6 +13,7 @@ import numpyro
 from jax import Array
 from numpyro.distributions import Normal
 
+from .._compiled import compiled
 from .._errors import QuakegravError
 from ..sources.points import MomentTensor, Region, combine
 from .families import Family, Values
@@ -148,7 +149,7 @@ def _combined(families: Sequence[Family], values: Sequence[Values]) -> MomentTen
     return combine([family.build(own) for family, own in zip(families, values, strict=True)])
 
 
-_source_at = jax.jit(_combined)
+_source_at = compiled(_combined)
 
 
 def _check_independent(observations: Sequence[Observation]) -> None:

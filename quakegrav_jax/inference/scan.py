@@ -1,27 +1,26 @@
 """Best fits along a grid of one parameter, as one vectorized call."""
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from jax import Array
 
+from .._compiled import compiled
 from .._constants import Floats
 from .derived import base_name, describe, in_one_piece
-from .fit import LEAST_SQUARES, best_of, descend, draw_starts, polish
+from .fit import ADAM_STEPS, LEAST_SQUARES, best_of, optimize
 from .problem import Problem
 from .result import unit
 
 
-@eqx.filter_jit
-def _scan(problem: Problem, names: tuple[str, ...], grid: Array, seed: Array, count: int) -> dict[str, Array]:
-    starts = draw_starts(problem, jax.random.key(seed), count)
+@compiled
+def _scan(problem: Problem, names: tuple[str, ...], grid: Floats, starts: Floats) -> dict[str, Array]:
     data = jnp.concatenate([observation.data for observation in problem.observations])
 
     def at(value: Array) -> dict[str, Array]:
         held = problem.pinned(dict.fromkeys(names, value))
-        best = best_of(jax.vmap(lambda start: polish(held, descend(held, start), LEAST_SQUARES))(starts))
+        best = best_of(jax.vmap(lambda start: optimize(held, start, LEAST_SQUARES, ADAM_STEPS))(starts))
         chi2 = jnp.sum((data - best.prediction) ** 2)
         fit = {"chi2": chi2, "variance_reduction": 1 - chi2 / (data @ data), "converged": best.decrement < 0.01}
         return describe(held, best.values, best.values) | fit
@@ -31,7 +30,7 @@ def _scan(problem: Problem, names: tuple[str, ...], grid: Array, seed: Array, co
 
 def scan(problem: Problem, name: str, held: tuple[str, ...], grid: Floats, seed: int, starts: int) -> xr.Dataset:
     """Fit all else with the parameters in `held`, whose bounds must span the grid, at each of its values."""
-    found = jax.device_get(_scan(problem, held, grid, np.asarray(seed), starts))
+    found = _scan(problem, held, grid, problem.priors.starts(seed, starts))
     found = in_one_piece({key: values for key, values in found.items() if key != name and values.ndim == 1})
     unitless = ("chi2", "variance_reduction", "converged")
     arrays = {key: (name, values, {"units": "" if key in unitless else unit(key)}) for key, values in found.items()}

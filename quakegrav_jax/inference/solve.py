@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
-import equinox as eqx
 import jax
 import numpy as np
 import xarray as xr
 from jax import Array
 from pydantic import Field
 
+from .._compiled import compiled
 from .._constants import Floats
 from .._errors import QuakegravError
 from .._schema import AnyCase, Table
@@ -20,7 +20,7 @@ from . import checks, nuts
 from .anneal import anneal
 from .derived import base_name, describe_many, in_one_piece
 from .families import ANGLES, PLACE, DoubleCoupleFamily
-from .fit import Linearized, Mode, find_modes, linearize, search
+from .fit import LEAST_SQUARES, Linearized, Mode, find_modes, linearize, optimize_each, search
 from .goodness import fit_summary
 from .linear import is_linear, solve_tensors
 from .problem import Problem, suffixed
@@ -35,10 +35,10 @@ _PREDICTIVE_DRAWS = 200
 class SolverSettings(Table):
     method: Annotated[Literal["nuts", "map", "linear", "anneal"], AnyCase] = "nuts"
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
-    starts: Annotated[int, Field(ge=1, le=10_000)] = 64
+    starts: Annotated[int, Field(ge=1, le=10_000)] = 48
     chains: Annotated[int, Field(ge=1, le=64)] = 4
     warmup: Annotated[int, Field(ge=10, le=100_000)] = 500
-    draws: Annotated[int, Field(ge=10, le=1_000_000)] = 1500
+    draws: Annotated[int, Field(ge=10, le=1_000_000)] = 1000
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.9
 
 
@@ -55,20 +55,15 @@ class _Uncertainty:
     statistics: dict[str, Floats] = field(default_factory=dict)
 
 
-@eqx.filter_jit
-def _values(problem: Problem, latent: Array) -> Array:
-    return jax.vmap(problem.priors.values)(latent)
-
-
-@eqx.filter_jit
+@compiled
 def _predictions(problem: Problem, values: Array) -> tuple[list[Array], list[Array], Any]:
     predicted, scales = jax.lax.map(lambda one: (problem.predictions(one), problem.noise_scales(one)), values)
     return predicted, scales, problem.source(values[0])
 
 
 def _sampled(problem: Problem, mode: Mode, chains: nuts.Chains) -> _Uncertainty:
-    shape = chains.latent.shape[:2]
-    flat = np.asarray(_values(problem, chains.latent.reshape(-1, chains.latent.shape[-1])))
+    shape = chains.values.shape[:2]
+    flat = chains.values.reshape(-1, chains.values.shape[-1])
     described = in_one_piece(describe_many(problem, flat, np.asarray(mode.peak.values)))
     draws = {name: values.reshape(*shape, *values.shape[1:]) for name, values in described.items()}
     estimates = {name: sampled_estimate(values) for name, values in draws.items() if values.ndim == 2}
@@ -123,7 +118,7 @@ def _hold_places(problem: Problem, mode: Mode) -> tuple[Problem, list[str]]:
 
 def _linear_tensors(problem: Problem, mode: Mode) -> tuple[dict[str, Estimate], Floats, float]:
     """The unconstrained tensors: estimates of each source's and of their sum, its covariance, and chi²."""
-    fit = jax.device_get(eqx.filter_jit(solve_tensors)(problem, mode.fit.values))
+    fit = compiled(solve_tensors)(problem, mode.fit.values)
     count = len(fit.tensors)
     summing = np.tile(np.eye(6), count)
     total = summing @ fit.covariance @ summing.T
@@ -150,7 +145,7 @@ def _groups(problem: Problem, mode: Mode, errors: _Uncertainty, seed: int) -> tu
     random = np.random.default_rng(seed)
     flat = errors.values.reshape(-1, errors.values.shape[-1])
     chosen = np.vstack([mode.fit.values, flat[np.linspace(0, len(flat) - 1, _PREDICTIVE_DRAWS).astype(int)]])
-    predicted, scales, source = jax.device_get(_predictions(problem, chosen))
+    predicted, scales, source = _predictions(problem, chosen)
     axes = ("chain", "draw")
     coords = {axis: np.arange(size) for axis, size in zip(axes, errors.values.shape[:2], strict=True)}
     arrays = {n: ((*axes, "down_dip", "along_strike")[: v.ndim], v) for n, v in errors.draws.items()}
@@ -199,11 +194,12 @@ def solve(
     warnings: list[str] = []
     if method == "linear":
         problem, warnings = _hold_places(problem, mode)
+        mode = replace(mode, fit=optimize_each(problem, np.array([mode.fit.latent]), LEAST_SQUARES)[0])
 
-    local = jax.device_get(eqx.filter_jit(linearize)(problem, mode.fit.values))
+    local = linearize(mode.fit)
     sampler: dict[str, Any] = {"divergences": 0, "seed": settings.seed}
     if method == "nuts":
-        root = jax.jit(nuts.whitening_root)(mode.peak.curvature)
+        root = nuts.whitening_root(mode.peak.curvature)
         chain = nuts.Sampler(problem, mode.peak.latent, root, np.asarray(settings.target_accept), settings.warmup)  # type: ignore[arg-type]
         errors = _sampled(problem, mode, nuts.sample(chain, settings.chains, settings.draws, settings.seed, resume, observe))
         sampler |= {

@@ -50,6 +50,13 @@ def why_not_a_solution(file: FieldFile) -> str | None:
     return None
 
 
+def is_tide_free(file: FieldFile) -> bool:
+    """Whether C20 lacks the permanent tide: by its value where that is plain, or else by the header."""
+    c20 = file.coefficients[0, 2, 0] * (file.radius / GRACE_RADIUS) ** 2 * file.gm / GRACE_GM if file.max_degree >= 2 else 0.0
+    offset = (c20 - _ZERO_TIDE_C20) / -_PERMANENT_TIDE
+    return bool(offset > 0.5 if abs(offset) < 2 else file.tide_free and abs(c20) > 1e-4)
+
+
 @dataclass(frozen=True)
 class _Solution:
     file: FieldFile
@@ -62,8 +69,7 @@ def _standard(file: FieldFile, max_degree: int) -> FieldFile:
     """The field up to a degree, zero-tide, for GRACE's GM and radius."""
     kept = file.coefficients[:, : max_degree + 1, : max_degree + 1]
     kept = kept * (file.gm / GRACE_GM * (file.radius / GRACE_RADIUS) ** np.arange(kept.shape[1]))[:, None]
-    offset = (kept[0, 2, 0] - _ZERO_TIDE_C20) / -_PERMANENT_TIDE
-    if offset > 0.5 if abs(offset) < 2 else file.tide_free and abs(kept[0, 2, 0]) > 1e-4:
+    if is_tide_free(file):
         kept[0, 2, 0] += _PERMANENT_TIDE
     return replace(file, coefficients=kept, gm=GRACE_GM, radius=GRACE_RADIUS, tide_free=False)
 

@@ -18,7 +18,8 @@ _SOLVER = 1  # raise it whenever the solver's numbers change, so that old cache 
 _SCALARS = ("gm", "radius", "density_contrast")
 
 
-def write_tables(tables: ResponseTables, path: Path) -> None:
+def write_tables(tables: ResponseTables, path: Path | str) -> None:
+    """Store tables as netCDF. The file can then stand for its Earth wherever one is named."""
     axes = ("element", "node", "degree", "term")
     stokes = {"units": "1/(N m)"}
     dataset = xr.Dataset(
@@ -36,7 +37,7 @@ def write_tables(tables: ResponseTables, path: Path) -> None:
         },
         attrs={"model": tables.model, **{name: getattr(tables, name) for name in _SCALARS}},
     )
-    write_netcdf(path, "tables", dataset)
+    write_netcdf(Path(path), "tables", dataset)
 
 
 def read_tables(path: Path) -> ResponseTables:

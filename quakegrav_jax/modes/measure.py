@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage, optimize
+import scipy
 
 from .._constants import Floats
 from .._errors import QuakegravError
@@ -61,14 +61,14 @@ def _weights(t: Floats, residual: Floats, usable: Floats, frequency: float) -> F
     """Inverse noise power, 1 in quiet times, falling smoothly to 0 at gaps and at both ends."""
     interval = t[1] - t[0]
     shifted = residual * usable * np.exp(-2j * np.pi * frequency * t)
-    power = np.abs(ndimage.gaussian_filter1d(shifted, 1 / (2 * np.pi * _BAND * interval))) ** 2
-    power = ndimage.gaussian_filter1d(power, 2 * _HOUR / interval)
+    power = np.abs(scipy.ndimage.gaussian_filter1d(shifted, 1 / (2 * np.pi * _BAND * interval))) ** 2
+    power = scipy.ndimage.gaussian_filter1d(power, 2 * _HOUR / interval)
     quiet = 2 * np.median(power[usable]) + 1e-300
-    distance = ndimage.distance_transform_edt(np.pad(usable, 1))[1:-1] * interval
+    distance = scipy.ndimage.distance_transform_edt(np.pad(usable, 1))[1:-1] * interval
     # A taper as long as the gap beside it, up to some hours: a few lost samples need none to speak of.
-    gap = ndimage.distance_transform_edt(np.pad(~usable, 1, constant_values=True))[1:-1] * interval
+    gap = scipy.ndimage.distance_transform_edt(np.pad(~usable, 1, constant_values=True))[1:-1] * interval
     gap[[0, -1]] = np.inf
-    reach = np.clip(ndimage.maximum_filter1d(gap, int(12 * _HOUR / interval)), 0.1 * _HOUR, 4 * _HOUR)
+    reach = np.clip(scipy.ndimage.maximum_filter1d(gap, int(12 * _HOUR / interval)), 0.1 * _HOUR, 4 * _HOUR)
     return quiet / np.maximum(power, quiet) * np.sin(np.pi / 2 * np.minimum(distance / reach, 1)) ** 2
 
 
@@ -92,7 +92,7 @@ def _fit_cosine(t: Floats, y: Floats, weight: Floats, start: Floats) -> tuple[Fl
     def jacobian(x: Floats) -> Floats:
         return ((root * _wave(t, start + scale * x))[:, None] * slopes).real
 
-    found = optimize.least_squares(
+    found = scipy.optimize.least_squares(
         lambda x: root * (_wave(t, start + scale * x).real - y), np.zeros(4), jacobian, bounds=(-30, 30)
     )
     return start + scale * found.x, np.linalg.pinv(found.jac.T @ found.jac) * np.outer(scale, scale)

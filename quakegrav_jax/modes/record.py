@@ -4,13 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, signal
-from scipy.interpolate import CubicHermiteSpline
+import scipy  # its submodules load on first use, which keeps them off the start-up of other commands
 
 from .._constants import Floats
 from .._errors import QuakegravError
 
-ADMITTANCE = -3.0  # nm/s² per hPa
 _TIDE_CORNER = 1e-4  # Hz
 _WORKING_INTERVAL = 30.0  # s
 _LONGEST_INTERVAL = 120.0
@@ -91,20 +89,20 @@ def _decimated(values: Floats, factor: int) -> Floats:
     """Every factor-th sample of a zero-phase low-pass. Samples whose filter touches a gap are lost."""
     if factor == 1:
         return values
-    taps = signal.firwin(8 * factor + 1, 0.6 / factor, window=("kaiser", 9.0))
-    lost = ndimage.maximum_filter1d(~np.isfinite(values), len(taps), mode="constant", cval=True)
+    taps = scipy.signal.firwin(8 * factor + 1, 0.6 / factor, window=("kaiser", 9.0))
+    lost = scipy.ndimage.maximum_filter1d(~np.isfinite(values), len(taps), mode="constant", cval=True)
     filled = _bridged(values)
-    return np.where(lost, np.nan, signal.oaconvolve(filled - filled.mean(), taps, "same"))[::factor]
+    return np.where(lost, np.nan, scipy.signal.oaconvolve(filled - filled.mean(), taps, "same"))[::factor]
 
 
 def _suspects(values: Floats, hour: int) -> Floats:
     """The samples beside a difference that stands out of its neighbours."""
     change = np.diff(values)
     known = np.isfinite(change)
-    excess = np.abs(change[known] - ndimage.median_filter(change[known], hour, mode="nearest"))
+    excess = np.abs(change[known] - scipy.ndimage.median_filter(change[known], hour, mode="nearest"))
     outlier = np.zeros(len(values), bool)
-    outlier[1:][known] = excess > _OUTLIER * 1.48 * ndimage.median_filter(excess, 4 * hour + 1, mode="reflect")
-    return ndimage.binary_dilation(outlier, iterations=2)
+    outlier[1:][known] = excess > _OUTLIER * 1.48 * scipy.ndimage.median_filter(excess, 4 * hour + 1, mode="reflect")
+    return scipy.ndimage.binary_dilation(outlier, iterations=2)
 
 
 def _mend(values: Floats, stretch: slice, hour: int) -> float:
@@ -138,22 +136,25 @@ def _mended(values: Floats, interval: float) -> Floats:
     """The values without steps and spikes, and carried smoothly across gaps, ready for a filter."""
     hour = max(int(3600 / interval), 29) | 1
     values = values.copy()
-    for (stretch,) in ndimage.find_objects(ndimage.label(_suspects(values, hour) | np.isnan(values))[0]):
+    for (stretch,) in scipy.ndimage.find_objects(scipy.ndimage.label(_suspects(values, hour) | np.isnan(values))[0]):
         if stretch.stop - stretch.start <= hour // 3 and (step := _mend(values, stretch, hour)):
             values[stretch.start :] -= step
     # Longer gaps get the cubic that meets the tide's level and slope at both ends.
-    for (gap,) in ndimage.find_objects(ndimage.label(np.isnan(values))[0]):
+    for (gap,) in scipy.ndimage.find_objects(scipy.ndimage.label(np.isnan(values))[0]):
         ends = []
         for edge, side in ((gap.start - 1, np.s_[max(gap.start - hour, 0) : gap.start]), (gap.stop, np.s_[gap.stop : gap.stop + hour])):
             index = np.arange(*side.indices(len(values)))[np.isfinite(values[side])]
             local = np.polynomial.Polynomial.fit(index, values[index], min(len(index) // 8, 3), [edge - hour, edge + hour])
             ends.append((edge, local(edge), local.deriv()(edge)))
-        values[gap] = CubicHermiteSpline(*np.transpose(ends))(np.arange(gap.start, gap.stop))
+        values[gap] = scipy.interpolate.CubicHermiteSpline(*np.transpose(ends))(np.arange(gap.start, gap.stop))
     return values
 
 
-def clean(record: Record, admittance: float = ADMITTANCE) -> Record:
-    """The record in nm/s² at about 30 s, corrected for air pressure and high-passed at 0.1 mHz. Gaps stay NaN."""
+def clean(record: Record, admittance: float) -> Record:
+    """The record in nm/s² at about 30 s, corrected for air pressure and high-passed at 0.1 mHz. Gaps stay NaN.
+
+    `admittance` is in nm/s² per hPa.
+    """
     if record.interval > _LONGEST_INTERVAL:
         raise QuakegravError(
             f"{record.station} is sampled every {record.interval:g} s, and the radial modes need "
@@ -174,6 +175,6 @@ def clean(record: Record, admittance: float = ADMITTANCE) -> Record:
         raise QuakegravError(f"{record.station} has less than a day of usable samples; the radial modes need several.")
     first, last = np.flatnonzero(np.isfinite(values))[[0, -1]]
     start, values = record.start + np.timedelta64(round(1e6 * first * interval), "us"), values[first : last + 1]
-    sections = signal.butter(4, _TIDE_CORNER, "highpass", fs=1 / interval, output="sos")
-    passed = signal.sosfiltfilt(sections, _mended(values, interval), padlen=int(3 / (_TIDE_CORNER * interval)) // 2)
+    sections = scipy.signal.butter(4, _TIDE_CORNER, "highpass", fs=1 / interval, output="sos")
+    passed = scipy.signal.sosfiltfilt(sections, _mended(values, interval), padlen=int(3 / (_TIDE_CORNER * interval)) // 2)
     return replace(record, start=start, interval=interval, values=np.where(np.isfinite(values), passed, np.nan), scale=1.0, pressure=None)

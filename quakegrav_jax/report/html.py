@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import jax
 import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._compiled import compiled
 from ..inference.result import Result
 from ..sources.catalogue import scalar_moment
 from ..sources.mechanism import COMPONENTS, nodal_planes
@@ -117,7 +117,7 @@ def _catalogue(result: Result) -> dict[str, str]:
     event = result.summary["event"]
     values = {name: f"{event[name]:g}" for name in ("latitude", "longitude", "depth") if name in event}
     if "tensor" in event:
-        m0, planes = float(scalar_moment(event["tensor"])), np.asarray(jax.jit(nodal_planes)(np.array(event["tensor"])))
+        m0, planes = float(scalar_moment(event["tensor"])), np.asarray(compiled(nodal_planes)(np.array(event["tensor"])))
         turn = np.abs((planes[:, 0] - result.parameters["strike"]["median"] + 90) % 180 - 90)
         if np.abs(planes[0, 1] - planes[1, 1]) > 30:
             turn = np.abs(planes[:, 1] - result.parameters["dip"]["median"])

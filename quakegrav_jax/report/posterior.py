@@ -1,12 +1,14 @@
 """Plots of an inversion's result. Each takes an axes, or makes one, and returns it."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
@@ -15,7 +17,7 @@ from .._constants import Floats
 from .._errors import QuakegravError, suggest
 from ..inference.result import Result
 from ..sources.mechanism import COMPONENTS
-from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes_or_new, field_map, label, map_frame, scale
+from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes_or_new, field_map, label, map_frame, panels, scale
 
 
 def _draws(result: Result, name: str) -> Floats:
@@ -239,3 +241,11 @@ def scan(fits: xr.Dataset, name: str = "variance_reduction", ax: Axes | None = N
     ax.plot(grid[failed], values[failed], "x", color=VERMILION)
     ax.set(xlabel=label(axis), ylabel=label(name))
     return ax
+
+
+def scan_overview(fits: xr.Dataset) -> Figure:
+    names = [name for name in ("variance_reduction", "m0", "dip", "rake", "strike", "m0_sin_2dip") if name in fits.data_vars]
+    figure, axes = panels(2, 3, (11.0, 6.0))
+    for name, ax in zip_longest(names, axes):
+        scan(fits, name, ax) if name else ax.set_axis_off()
+    return figure

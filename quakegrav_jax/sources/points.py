@@ -6,15 +6,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from .._compiled import compiled
 from .._errors import QuakegravError
 from .mechanism import double_couple
 
 
 def as_floats(value: Any) -> Array:
-    return jnp.asarray(value, dtype=float)
+    """A float64 JAX array. Plain numbers go straight to the device, which needs no compilation."""
+    if any(isinstance(leaf, Array) for leaf in jax.tree.leaves(value)):
+        return jnp.asarray(value, dtype=float)
+    return jax.device_put(np.asarray(value, float))
 
 
 def _optional_floats(value: Any) -> Array | None:
@@ -23,6 +29,10 @@ def _optional_floats(value: Any) -> Array | None:
 
 class Source(eqx.Module):
     """Anything that is a sum of point moment tensors."""
+
+    def sized(self) -> "Source":
+        """The same source, with whatever decides its number of points settled, so that it can be traced."""
+        return self
 
     @abc.abstractmethod
     def points(self) -> "MomentTensor":
@@ -73,6 +83,18 @@ class DoubleCouple(Source):
     def points(self) -> MomentTensor:
         tensor = double_couple(self.m0, self.strike, self.dip, self.rake)
         return MomentTensor(tensor, self.latitude, self.longitude, self.depth, self.depth_spread).points()
+
+
+def flat_points(source: Source) -> MomentTensor:
+    """`source.points()`, compiled as a whole where the source is not traced."""
+    if not isinstance(source, Source):
+        raise QuakegravError(f"A source such as DoubleCouple or MomentTensor is needed, not {type(source).__name__}.")
+    return _points(source.sized())
+
+
+@compiled
+def _points(source: Source) -> MomentTensor:
+    return source.points()
 
 
 def combine(sources: Sequence[Source]) -> MomentTensor:

@@ -1,6 +1,7 @@
 """A rectangular fault, as point tensors at the nodes of a quadrature."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import equinox as eqx
@@ -103,6 +104,13 @@ class Rectangle(Source):
                 f"must be positive, and it must lie in rock, between {floor:g} and {base:g} km."
             )
         return length, width, bottom
+
+    def sized(self) -> "Rectangle":
+        # Rounded up, so that faults of about the same size share one compiled program.
+        length, width, bottom = self._extent()
+        steps = (float(1.25 ** np.ceil(np.log(size) / np.log(1.25))) for size in (length, width))
+        base = next((edge for edge in self.rock.boundaries if edge > bottom), bottom)
+        return replace(self, limits=(*steps, base - 1e-6))  # type: ignore[arg-type]
 
     def points(self) -> MomentTensor:
         longest, widest, deepest = self._extent()

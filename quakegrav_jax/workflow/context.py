@@ -6,7 +6,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 import xarray as xr
@@ -33,8 +32,8 @@ def _maps(setup: Setup, step: GraceStep, result: Result) -> xr.Dataset:
     latitude = np.linspace(max(event.latitude - radius, -90), min(event.latitude + radius, 90), _MAP_POINTS)
     sine = np.sin(np.deg2rad(radius)) / max(np.cos(np.deg2rad(event.latitude)), 1e-9)
     longitude = event.longitude + np.linspace(-1, 1, _MAP_POINTS) * (np.rad2deg(np.arcsin(sine)) if sine < 1 else 180)
-    centric = np.asarray(jax.jit(locate, static_argnums=1)(latitude, setup.model.geometry)[0])
-    coefficients = np.asarray(eqx.filter_jit(setup.model)(result.source).coefficients)
+    centric = np.asarray(locate(latitude, setup.model.geometry)[0])
+    coefficients = np.asarray(setup.model(result.source).coefficients)
     outside = angular_distance(latitude[:, None], longitude, (event.latitude, event.longitude)) > radius * 1.01
     maps = {}
     for name, data in (("data", step.step), ("model", step.localization(coefficients * as_measured(setup.model)))):

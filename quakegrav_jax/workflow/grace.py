@@ -10,12 +10,14 @@ from .._errors import QuakegravError
 from .._schema import Event
 from ..config.files import ConfigLike, load_config, toml_value
 from ..config.schema import Config, GraceTable
+from ..forward.field import Field
 from ..forward.model import ForwardModel
 from ..forward.projection import Projection
 from ..grace import profiles
 from ..grace.localization import angular_distance
 from ..grace.series import Series
 from ..grace.settings import StepSettings
+from ..grace.spectra import global_step
 from ..grace.step import GraceStep, as_measured, fit_step, localize
 from ..inference.observation import Observation
 from ..io.fields import read_series
@@ -92,3 +94,10 @@ def grace_observation(step: GraceStep, model: ForwardModel, table: GraceTable | 
     if table and table.model_filter:
         matrix = matrix * profiles.gaussian_weights(table.model_filter, model.max_degree)[:, None]
     return Observation("grace", data, Projection(model, jax.device_put(matrix * as_measured(model))), **options)
+
+
+def step_field(config: ConfigLike, series: Series | None = None) -> Field:
+    """The event's step in every coefficient, unlocalized and unweighted: for maps and degree variances."""
+    config = load_config(config)
+    series = series or load_series(grace_table(config))
+    return global_step(series, config.event, config.grace.settings if config.grace else StepSettings())

@@ -1,10 +1,12 @@
 """Published sources: from a file to points in a given Earth."""
 
+import warnings
 from pathlib import Path
 
 import jax
 import numpy as np
 
+from .._compiled import compiled
 from .._errors import QuakegravError
 from ..forward.model import ForwardModel
 from ..io.source_files import pick_event, read_source_file
@@ -26,7 +28,7 @@ def load_source(path: Path, model: ForwardModel, event: str | None = None) -> tu
             rigidity = np.asarray(model.rock.rigidity_at(jax.device_put(np.maximum(content.depth, floor))))
             moment = 1e6 * rigidity * content.slip * content.area
             notices.append(f"{path.name} gives no moments, so they come from the Earth model's rigidity.")
-        tensor = np.asarray(jax.jit(double_couple)(moment, content.strike, content.dip, content.rake))
+        tensor = np.asarray(compiled(double_couple)(moment, content.strike, content.dip, content.rake))
     else:
         events = content if whole and event is None else [pick_event(content, event, path)]
         if any(one.tensor is None for one in events):
@@ -46,3 +48,15 @@ def load_source(path: Path, model: ForwardModel, event: str | None = None) -> tu
             f"above this Earth's sea floor and were moved down to it, at {floor:g} km."
         )
     return MomentTensor(tensor, place[0], place[1], np.maximum(place[2], floor)), notices
+
+
+def read_source(path: Path | str, model: ForwardModel, event: str | None = None) -> MomentTensor:
+    """A published source as points in a forward model's Earth; docs/formats.md lists the formats.
+
+    `event` is the id of one event in a catalogue. Points above the sea floor are moved down to it, with a
+    warning if they matter.
+    """
+    source, notices = load_source(Path(path), model, event)
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    return source

@@ -1,0 +1,84 @@
+"""Commands of the forward model."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import quakegrav_jax as qg
+
+from .common import EventId, Overwrite, check_file, tell
+
+Earth = Annotated[str, typer.Option(help="prem, prem-dry, prem-rock, half-space, or a file.")]
+Degree = Annotated[int, typer.Option(help="The highest degree.")]
+Number = Annotated[float | None, typer.Option(metavar="X")]
+
+
+def tables(
+    out: Annotated[Path, typer.Option(metavar="FILE.nc", help="The tables to write.")] = Path("tables.nc"),
+    earth: Earth = "prem",
+    max_degree: Degree = 120,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write an Earth model's response tables."""
+    check_file(out, overwrite)
+    found = qg.response_tables(earth, max_degree)
+    qg.write_tables(found, out)
+    print(f"Wrote {out}: {found.model}, degrees 2 to {max_degree}, depths {found.boundaries[0]:g} to {found.boundaries[-1]:g} km")
+
+
+def _typed_source(tensor: tuple[float, ...] | None, given: dict[str, float | None], spread: float) -> Any:
+    from ..config.sources import SourceTable
+
+    mechanism = ("m0", "strike", "dip", "rake")
+    if tensor and any(given[name] is not None for name in mechanism):
+        raise qg.QuakegravError("Give either --tensor, or --m0, --strike, --dip and --rake, not both.")
+    needed = [name for name in given if not (tensor and name in mechanism)]
+    if missing := [f"--{name[:3] if name.startswith('l') else name}" for name in needed if given[name] is None]:
+        raise qg.QuakegravError(f"The source lacks {', '.join(missing)}. Give --tensor or --m0 with its angles, and a place; or --source FILE.")
+    values = {name: given[name] for name in needed}
+    # The limits are a config's, except that any positive moment will do: 1 N m gives a Green's function.
+    checked: dict[str, Any] = dict(values, depth_spread=spread)
+    if tensor:
+        checked |= dict(zip(("mrr", "mtt", "mpp", "mrt", "mrp", "mtp"), tensor, strict=True), kind="moment-tensor", deviatoric=False)
+    elif 0 < (m0 := values["m0"] or 0) < 1e12 and math.isfinite(m0):
+        tell("Notice", [f"--m0 is in N m, and {m0:g} is tiny. Mw 9 is 4e22 N m."] if 1 < m0 <= 10 else [])
+        del checked["m0"]
+    SourceTable.checked(checked, "")
+    return qg.MomentTensor(tensor, **values, depth_spread=spread) if tensor else qg.DoubleCouple(**values, depth_spread=spread)
+
+
+def forward(
+    out: Annotated[Path, typer.Option(metavar="FILE.gfc", help="The Stokes coefficients to write.")],
+    tensor: Annotated[tuple[float, float, float, float, float, float] | None, typer.Option(metavar="RR TT PP RT RP TP", help="N m.")] = None,
+    m0: Annotated[float | None, typer.Option("--m0", metavar="X", help="N m.")] = None,
+    strike: Number = None,
+    dip: Number = None,
+    rake: Number = None,
+    lat: Number = None,
+    lon: Number = None,
+    depth: Annotated[float | None, typer.Option(metavar="X", help="km below sea level.")] = None,
+    depth_spread: Annotated[float, typer.Option(metavar="X", help="The sd in km of a Gaussian over depth.")] = 0.0,
+    source: Annotated[Path | None, typer.Option(metavar="FILE", help="A catalogue or slip-model file.")] = None,
+    event: EventId = None,
+    earth: Earth = "prem",
+    geometry: Annotated[str, typer.Option(help="ellipsoid or sphere.")] = "ellipsoid",
+    max_degree: Degree = 120,
+    part: Annotated[str, typer.Option(help="total, surface or interior.")] = "total",
+) -> None:
+    """Predict a source's change of the gravity field."""
+    from ..workflow.sources import load_source
+
+    given = {"m0": m0, "strike": strike, "dip": dip, "rake": rake, "latitude": lat, "longitude": lon, "depth": depth}
+    if source and (tensor or depth_spread or any(value is not None for value in given.values())):
+        raise qg.QuakegravError("--source gives the whole source; leave out the options that describe another.")
+    if source and source.exists() and out.exists() and source.samefile(out):
+        raise qg.QuakegravError("--out would replace the source file. Choose another name.")
+    if part == "uplift":
+        raise qg.QuakegravError("A gfc file holds a potential, and uplift is not one. Use forward_model in Python.")
+    model = qg.forward_model(earth, max_degree, geometry, part)  # type: ignore[arg-type]
+    points, notices = load_source(source, model, event) if source else (_typed_source(tensor, given, depth_spread), [])
+    tell("Notice", notices)
+    qg.write_gfc(model(points), out, f"Coseismic change ({part}) predicted by quakegrav-jax; geometry: {model.geometry}")
+    print(f"Wrote {out}: degrees 2 to {max_degree}")

@@ -1,0 +1,155 @@
+"""Plots of response tables, fields and localized data. Each takes an axes, or makes one, and returns it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .._compiled import compiled
+from .._constants import Floats
+from .._errors import QuakegravError, suggest
+from ..earth.tables import Part, ResponseTables
+from ..forward.depth import DepthTable
+from ..forward.field import Field
+from ..forward.model import ForwardModel
+from ..grace.functionals import UNITS, evaluate
+from ..grace.step import GraceStep
+from ..sources.points import MomentTensor, Source, flat_points
+from .style import BLUE, COLOURS, GREY, VERMILION, axes_or_new, field_map
+
+_PER_MOMENT = 1e-35
+_RESPONSE = "F{} (10⁻³⁵ per N m)"
+
+
+def _response(tables: ResponseTables, depths: Sequence[float] | Floats, part: Part = "total") -> Floats:
+    """F_m (depth, degree, m) for a deviatoric source: C_l0 per Mrr, C_l1 per Mrt and S_l2 per Mtp."""
+    top, bottom = tables.boundaries[0], tables.boundaries[-1]
+    if not all(top <= depth <= bottom for depth in depths):
+        raise QuakegravError(f"The tables hold depths from {top:g} to {bottom:g} km.")
+    terms = compiled(DepthTable.__call__)(DepthTable.through(tables.depth, getattr(tables, part)), np.array(depths, float))
+    return np.stack([terms[..., 0] - terms[..., 1], terms[..., 2], terms[..., 3]], axis=-1) / _PER_MOMENT
+
+
+def _by_degree(ax: Axes, curves: Floats, depths: Sequence[float], style: str = "-", suffix: str = "") -> Axes:
+    for index, (depth, curve) in enumerate(zip(depths, curves, strict=True)):
+        ax.plot(np.arange(2, len(curve)), curve[2:], style, color=COLOURS[index % 6], label=f"{depth:g} km{suffix}")
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.set_xlabel("degree")
+    ax.legend(frameon=False, fontsize=8)
+    return ax
+
+
+def response_by_degree(tables: ResponseTables, order: int = 0, depths: Sequence[float] = (10, 20, 30), ax: Axes | None = None) -> Axes:
+    """F_m against degree: the Stokes coefficient of order m per N m of a deviatoric Mrr, Mrt or Mtp."""
+    ax = _by_degree(axes_or_new(ax), _response(tables, depths)[..., order], depths)
+    ax.set_ylabel(_RESPONSE.format("₀₁₂"[order]))
+    return ax
+
+
+def response_parts(tables: ResponseTables, order: int = 0, depths: Sequence[float] = (10, 20, 30), ax: Axes | None = None) -> Axes:
+    """F_m's parts: the motion of the solid surface (solid lines) and the interior's change of density (dashed)."""
+    ax = _by_degree(axes_or_new(ax), _response(tables, depths, "surface")[..., order], depths, "-", ", surface")
+    _by_degree(ax, _response(tables, depths, "interior")[..., order], depths, "--", ", interior")
+    ax.set_ylabel(_RESPONSE.format("₀₁₂"[order]))
+    return ax
+
+
+def response_ratio(tables: ResponseTables, depths: Sequence[float] = (5, 10, 20, 30), ax: Axes | None = None) -> Axes:
+    """|F_1 / F_0| against degree. Where it is small, moment and dip cannot be told apart."""
+    response = _response(tables, depths)
+    ax = _by_degree(axes_or_new(ax), np.abs(response[..., 1]) / np.maximum(np.abs(response[..., 0]), 1e-12), depths)
+    ax.set(ylabel="|F₁ / F₀|", ylim=(0, 3))
+    return ax
+
+
+def response_by_depth(tables: ResponseTables, degree: int = 30, max_depth: float = 60.0, ax: Axes | None = None) -> Axes:
+    """F_0, F_1 and F_2 of one degree against depth, with their jumps at layer boundaries."""
+    ax, depths = axes_or_new(ax), np.linspace(tables.boundaries[0], max_depth, 500)
+    for order, curve in enumerate(_response(tables, depths)[:, degree].T):
+        ax.plot(curve, depths, color=COLOURS[order], label=f"F{'₀₁₂'[order]}")
+    ax.axvline(0, color=GREY, linewidth=0.6)
+    ax.set(xlabel=f"{_RESPONSE.format('')} at degree {degree}", ylabel="depth (km)", ylim=(max_depth, 0))
+    ax.legend(frameon=False)
+    return ax
+
+
+def field(
+    coefficients: Field,
+    latitude: float,
+    longitude: float,
+    quantity: str = "g_d",
+    radius: float = 12.0,
+    limit: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A map of a quantity of `evaluate`, `radius` degrees around a place, on a scale from -limit to limit."""
+    lat = np.linspace(max(latitude - radius, -90), min(latitude + radius, 90), 81)
+    lon = longitude + np.linspace(-1, 1, 81) * min(radius / max(np.cos(np.deg2rad(latitude)), 1e-3), 180)
+    values = np.asarray(evaluate(coefficients, quantity, lat[:, None], lon[None]))
+    return field_map(lon, lat, values, f"{quantity} ({UNITS[quantity.lower()]})", limit, ax)
+
+
+def field_by_order(model: ForwardModel, source: Source, order: int, limit: float | None = None, ax: Axes | None = None) -> Axes:
+    """A map of the gravity of order 0, 1 or 2 about the source: from its diagonal, dip-slip or strike-slip part."""
+    points = flat_points(source)
+    rr, tt, pp, rt, rp, tp = np.asarray(points.tensor).T
+    none, mean, half = 0 * rr, (tt + pp) / 2, (tt - pp) / 2
+    parts = [(rr, mean, mean, none, none, none), (none, none, none, rt, rp, none), (none, half, -half, none, none, tp)]
+    part = MomentTensor(np.transpose(parts[order]), points.latitude, points.longitude, points.depth, points.depth_spread)
+    ax = field(model(part), float(points.latitude.mean()), float(points.longitude.mean()), limit=limit, ax=ax)
+    ax.set_title(f"order {order}")
+    return ax
+
+
+def localized_series(step: GraceStep, name: str | None = None, ax: Axes | None = None) -> Axes:
+    """One localized datum through time, with its whole fit and the event's own terms.
+
+    `name` is one of `step.localization.labels`; by default it is the datum with the clearest step.
+    """
+    ax, labels = axes_or_new(ax, (7.0, 3.0)), step.localization.labels
+    if name is not None and (step.localization.mixing is not None or name not in labels):
+        hint = suggest(name, labels) if step.localization.mixing is None else "Its data are combinations; leave the name out."
+        raise QuakegravError(f"The step has no datum '{name}'. {hint}")
+    index = int(np.argmax(np.abs(step.step) / step.sd)) if name is None else labels.index(name)
+    title = labels[index % len(labels)] if step.localization.mixing is None else f"combination {index + 1}"
+    time, offset = step.start + (step.end - step.start) / 2, np.mean((step.fitted - step.tectonic)[:, index])
+    ax.plot(time, step.series[:, index] - offset, ".", color=BLUE, markersize=4, label="GRACE")
+    ax.plot(time, step.fitted[:, index] - offset, color=GREY, linewidth=0.7, label="whole fit")
+    ax.plot(time, step.tectonic[:, index], color=VERMILION, label="the earthquake's terms")
+    unit = UNITS.get(title, "µGal")
+    ax.set(xlabel="year", ylabel=f"{title} ({unit})", title=f"step {step.step[index]:.3g} ± {step.sd[index]:.2g} {unit}")
+    ax.legend(frameon=False, fontsize=8)
+    return ax
+
+
+def signal_and_noise(step: GraceStep, predicted: Field, ax: Axes | None = None) -> Axes:
+    """By degree, the windowed step, a model's prediction, and the scatter of the months about the fit.
+
+    The step must be localized by Han's window with diagonal errors; the predicted field must have its degree.
+    """
+    if step.settings.localization != "window" or step.localization.mixing is not None:
+        raise QuakegravError('Signal and noise by degree need localization = "window" with noise = "diagonal".')
+    ax, degrees = axes_or_new(ax), np.unique([int(label.partition(".")[2]) for label in step.localization.labels])
+    curves = {
+        "GRACE step": step.step,
+        "model": step.localization(np.asarray(predicted.coefficients)),
+        "monthly scatter": (step.series - step.fitted).std(axis=0),
+        "error of the step": step.sd,
+    }
+    for colour, (name, values) in zip(COLOURS, curves.items(), strict=False):
+        ax.semilogy(degrees, np.linalg.norm(values.reshape(5, -1), axis=0), color=colour, label=name)
+    ax.set(xlabel="degree", ylabel="rms of orders 0 to 2 (µGal)")
+    ax.legend(frameon=False, fontsize=8)
+    return ax
+
+
+def variances(data: Sequence[xr.DataArray], model: Sequence[xr.DataArray], ax: Axes | None = None) -> Axes:
+    """`degree_variances` of the data (solid) and of a model (dashed), for quantities with one unit."""
+    ax = axes_or_new(ax)
+    for index, (seen, predicted) in enumerate(zip(data, model, strict=True)):
+        ax.semilogy(seen["degree"][5:], seen[5:], color=COLOURS[index % 6], label=str(seen.name))
+        ax.semilogy(predicted["degree"][5:], predicted[5:], "--", color=COLOURS[index % 6])
+    ax.set(xlabel="degree", ylabel=f"localized degree variance ({data[0].units})")
+    ax.legend(frameon=False, title="solid: data, dashed: model", fontsize=8, title_fontsize=8)
+    return ax
