@@ -22,7 +22,7 @@ _CPU_OPTIONS = {
 
 
 @functools.cache
-def _options() -> dict[str, Any]:
+def compiler_options() -> dict[str, Any]:
     """The options, if this XLA knows them. They come and go between its releases, and change only speed."""
     if jax.default_backend() == "cpu":
         with contextlib.suppress(jax.errors.JaxRuntimeError):
@@ -64,7 +64,7 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
             if (structure, layout) not in programs:
                 flat.__name__ = function.__name__
                 shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays]
-                programs[structure, layout] = jax.jit(flat, compiler_options=_options()).lower(*shapes).compile()
+                programs[structure, layout] = jax.jit(flat, compiler_options=compiler_options()).lower(*shapes).compile()
         return jax.tree.map(np.asarray, programs[structure, layout](*arrays))
 
     return call

@@ -25,6 +25,13 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, Mapping | Table | str | Path) else value
 
 
+def _readable(version: int) -> int:
+    if not 1 <= version <= CONFIG_FORMAT:
+        raise ValueError(f"this release reads config format {CONFIG_FORMAT}, not {version}. Upgrade quakegrav-jax")
+    return version
+
+
+FormatVersion = Annotated[int, AfterValidator(_readable)]
 Location = Annotated[Path, AfterValidator(_beside_the_config)]
 
 
@@ -163,7 +170,7 @@ class TensorTable(Table):
 class Config(Table):
     """A validated config. Get one from `load_config`."""
 
-    format: int = CONFIG_FORMAT
+    format: FormatVersion = CONFIG_FORMAT
     event: Event
     earth: EarthTable = EarthTable()
     grace: GraceTable | None = None
@@ -171,13 +178,6 @@ class Config(Table):
     tensor: Annotated[tuple[TensorTable, ...], BeforeValidator(_as_list)] = ()
     source: Annotated[tuple[SourceTable, ...], BeforeValidator(_as_list), Field(min_length=1)] = (SourceTable(),)
     inversion: SolverSettings = SolverSettings()
-
-    @field_validator("format")
-    @classmethod
-    def _readable(cls, version: int) -> int:
-        if not 1 <= version <= CONFIG_FORMAT:
-            raise ValueError(f"this release reads config format {CONFIG_FORMAT}, not {version}. Upgrade quakegrav-jax")
-        return version
 
     @field_validator("grace", mode="before")
     @classmethod

@@ -108,6 +108,6 @@ def _coefficients(model: ForwardModel, points: MomentTensor) -> Array:
     chunks = eqx.tree_at(lambda c: c.tensor, chunks, chunks.tensor * (index < count)[..., None])
 
     def add(total: Array, chunk: MomentTensor) -> tuple[Array, None]:
-        return total + jax.checkpoint(model._sum)(chunk), None
+        return total + jax.checkpoint(ForwardModel._sum)(model, chunk), None
 
     return jax.lax.scan(add, jnp.zeros((2, model.max_degree + 1, model.max_degree + 1)), chunks)[0]

@@ -22,6 +22,7 @@ from .rotation import columns
 
 _MOST_TERMS = 48  # of a series; past that, the box is so wide that the exact path is the quicker one
 _MOST_ENTRIES = 2e7
+_FEW_DATA = 64
 _TRIALS = 24
 
 
@@ -127,7 +128,8 @@ class Projection(eqx.Module):
         north, east = (np.linalg.inv(chebyshev.chebvander(x, len(x) - 1)) for x in nodes)
         core = np.einsum("ia,jb,abnf->ijfn", north, east, np.array(greens), optimize=True).reshape(-1, len(matrix))
         power, basis = np.linalg.eigh(core.T @ core)
-        basis = basis[:, power > (cut / 10) ** 2 * power[-1]]
+        if len(matrix) > _FEW_DATA:  # fewer are all kept, so that like observations share a compiled program
+            basis = basis[:, power > (cut / 10) ** 2 * power[-1]]
         core = (core @ basis).reshape(*counts, len(shapes), 6, -1)
         return ReducedProjection(jax.device_put(boxes), depth, jax.device_put(core), jax.device_put(basis.T))
 

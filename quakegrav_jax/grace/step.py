@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._constants import GRACE_GM, Floats
+from .._errors import QuakegravError
 from .._schema import Event
 from ..forward.geometry import Geometry, locate
 from ..forward.model import ForwardModel
@@ -13,9 +14,14 @@ from . import localization, noise
 from .localization import Localization
 from .series import Series
 from .settings import StepSettings
-from .timeline import build_timeline, usable_solutions
+from .timeline import build_timeline, other_steps, time_constants, usable_solutions
 
-FILTER_WARNING = (
+_DATA_LIMIT = 1000
+_DIAGONAL = (
+    'With noise = "diagonal" the errors are treated as independent, as in the papers. On real GRACE noise the '
+    "intervals are then several times too narrow; see docs/calibration.md."
+)
+_FILTERED = (
     "The fields are filtered, which weakens the signal and biases M0 low: the model is not filtered to match. "
     "Use unfiltered fields; the noise model deals with the stripes."
 )
@@ -87,28 +93,42 @@ def localize(latitude: float, longitude: float, settings: StepSettings, geometry
 def fit_step(series: Series, event: Event, settings: StepSettings, operator: Localization) -> GraceStep:
     """Localize every solution, and fit the step together with all else that changes in time."""
     series = usable_solutions(series, event.time, settings)
-    timeline = build_timeline(series, event, settings)
+    timelines = [build_timeline(series, event, settings, days) for days in time_constants(settings)]
+    timeline, (_, notices, warnings) = timelines[len(timelines) // 2], other_steps(series, event, settings)
     data = operator(series.coefficients - series.coefficients.mean(axis=0))
     level, residuals = noise.month_levels(series.coefficients, timeline.design)
+    power = np.einsum("tclm,tclm->l", residuals, residuals) / (2 * np.arange(series.max_degree + 1) + 1)
+    if not (power[2:] > 0).any() or not np.ptp(data, axis=0).all():
+        raise QuakegravError("The fields do not vary from month to month, so their noise cannot be estimated.")
+    # Unfiltered, GRACE's noise grows several times from degree 30 to 50; a filter turns that round.
+    if series.filtered or (series.max_degree >= 50 and power[46:51].mean() < 0.5 * power[26:31].mean()):
+        warnings.append(_FILTERED)
     if settings.noise == "diagonal":
         fit = noise.fit_diagonal(data, timeline)
+        warnings.append(_DIAGONAL)
+    elif data.shape[1] > _DATA_LIMIT:
+        raise QuakegravError(
+            f"The cap holds {data.shape[1]} independent data, more than the limit of {_DATA_LIMIT} for a full "
+            "covariance. Lower grace.cap_radius or grace.max_degree."
+        )
     else:
-        stripes = noise.stripe_covariance(operator.matrix, residuals, len(data) - timeline.design.shape[1])
-        fit = noise.fit_full(data, timeline, level, stripes)
+        fit = noise.fit_full(data, timelines, level, noise.spatial_patterns(operator.matrix, residuals))
+    if len(timelines) > 1:
+        notices.append(f"The data favour a postseismic time constant of about {fit.days:.0f} days.")
     return GraceStep(
         event=event,
         settings=settings,
         localization=operator,
-        step=fit.terms[0],
+        step=fit.step,
         covariance=fit.covariance,
         start=series.start,
         end=series.end,
         series=data,
-        fitted=timeline.design @ fit.terms,
-        tectonic=timeline.design[:, timeline.tectonic] @ fit.terms[timeline.tectonic],
-        dof=len(data) - len(fit.terms),
+        fitted=fit.fitted,
+        tectonic=fit.tectonic,
+        dof=len(data) - timeline.design.shape[1],
         release=series.release,
         checksums=series.checksums,
-        notices=series.notices,
-        warnings=(FILTER_WARNING,) if series.filtered else (),
+        notices=(*series.notices, *notices),
+        warnings=tuple(warnings),
     )

@@ -1,7 +1,7 @@
 """The model in time: which solutions are used, and the terms that are fitted to them."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from .._constants import DAYS_A_YEAR, Floats
 from .._errors import QuakegravError
 from .._schema import Event
 from .._times import days_since
+from .neighbours import neighbours
 from .series import Series
-from .settings import StepSettings
+from .settings import OtherStep, StepSettings
 
+_LADDER = 9
 _LEAST_ON_A_SIDE = 4
 _LEAST_SPARE = 12  # solutions beyond the number of terms, from which the noise is estimated
 
@@ -20,15 +22,16 @@ _LEAST_SPARE = 12  # solutions beyond the number of terms, from which the noise 
 class Timeline:
     """The design matrix (solution, term), whose column 0 is the event's step, and the times in years.
 
-    `tectonic` marks the event's own terms: its step and its postseismic change.
+    `tectonic` marks the event's own terms: its step and its postseismic change, of time constant `days`.
     """
 
     design: Floats
     tectonic: Floats
     years: Floats
+    days: float
 
 
-def _earthquake_terms(series: Series, time: datetime, shape: str, days: float) -> list[Floats]:
+def earthquake_terms(series: Series, time: datetime, shape: str, days: float) -> list[Floats]:
     """A unit step and, unless the shape is "none", a postseismic term: each averaged over every span."""
     first, last = days_since(series.start, time), days_since(series.end, time)
     after = np.maximum([first, last], 0.0)
@@ -66,14 +69,44 @@ def usable_solutions(series: Series, time: datetime, settings: StepSettings) -> 
     return series.select(before | after) if settings.event_solution == "omit" else series
 
 
-def build_timeline(series: Series, event: Event, settings: StepSettings) -> Timeline:
-    time = event.time
-    own = _earthquake_terms(series, time, settings.postseismic, settings.postseismic_days)
+def other_steps(series: Series, event: Event, settings: StepSettings) -> tuple[list[OtherStep], list[str], list[str]]:
+    """The config's other steps and those of listed neighbours, with notices and warnings about the neighbours."""
+    steps, fitted, warnings = list(settings.other_steps), [], []
+
+    def between(first: datetime, second: datetime) -> int:
+        first, second = sorted((first, second))
+        return np.count_nonzero((days_since(series.start, first) >= 0) & (days_since(series.end, second) <= 0))
+
+    for quake in neighbours(event, settings.cap_radius) if settings.neighbours else ():
+        if abs(quake.time - event.time) < timedelta(days=2) or days_since(series.end, quake.time).max() < 30:
+            continue
+        name = f"{quake.name} ({quake.time:%Y-%m-%d})"
+        if not between(quake.time, event.time):
+            warnings.append(f"No solution lies between this event and that of {name}, so the step holds both.")
+        elif all(between(quake.time, step.time) for step in steps):
+            steps.append(OtherStep(time=quake.time, postseismic=quake.great))
+            fitted.append(name)
+    return steps, [f"Neighbouring earthquakes got their own terms: {', '.join(fitted)}."] if fitted else [], warnings
+
+
+def time_constants(settings: StepSettings) -> list[float]:
+    """The postseismic time constants to try: the given one, or a ladder between two bounds."""
+    days = settings.postseismic_days
+    if not isinstance(days, tuple):
+        return [days]
+    return np.geomspace(*days, 1 if settings.postseismic == "none" else _LADDER).tolist()
+
+
+def build_timeline(series: Series, event: Event, settings: StepSettings, days: float | None = None) -> Timeline:
+    """`days` is the event's own time constant. It and the other earthquakes' are by default the middle one."""
+    time, usual = event.time, float(np.median(time_constants(settings)))
+    own = earthquake_terms(series, time, settings.postseismic, days or usual)
     terms = own + background_terms(series, settings.polynomial, settings.periods)
-    for other in settings.other_steps:
-        shape = settings.postseismic if other.postseismic else "none"
-        candidates = _earthquake_terms(series, other.time, shape, settings.postseismic_days)
-        terms += [term for term in candidates if np.ptp(term) > 1e-9]  # an event outside the series has no step
+    for other in other_steps(series, event, settings)[0]:
+        candidates = earthquake_terms(series, other.time, settings.postseismic if other.postseismic else "none", usual)
+        # An earthquake outside the series has no step, and the last months cannot carry two terms.
+        candidates = candidates[: np.count_nonzero(candidates[0])]
+        terms += [term for term in candidates if np.ptp(term) > 1e-9]
     design = np.column_stack(terms)
     if len(series) < len(terms) + _LEAST_SPARE:
         raise QuakegravError(
@@ -86,4 +119,4 @@ def build_timeline(series: Series, event: Event, settings: StepSettings) -> Time
             "period may stand twice: check grace.other_steps and grace.periods."
         )
     years = days_since(series.middle, time) / DAYS_A_YEAR
-    return Timeline(design, np.arange(len(terms)) < len(own), years)
+    return Timeline(design, np.arange(len(terms)) < len(own), years, days or usual)

@@ -87,15 +87,16 @@ def rival_warnings(modes: Sequence[Mapping[str, float]]) -> list[str]:
     ]
 
 
-def bound_warnings(problem: Problem, centre: np.ndarray, sd: np.ndarray) -> list[str]:
-    """Name the parameters whose estimate lies within two standard deviations of a bound."""
+def bound_warnings(problem: Problem, draws: np.ndarray) -> list[str]:
+    """Name the parameters whose draws (draw, parameter) crowd a bound, as they do within two sd of it."""
     warnings = []
-    for name, scale, value, error in zip(problem.priors.names, problem.priors.scales, centre, sd, strict=True):
-        if scale in ("circle", "tilt") or name.startswith("patch") or not error:
+    for name, scale, values in zip(problem.priors.names, problem.priors.scales, draws.T, strict=True):
+        if scale in ("circle", "tilt") or name.startswith("patch") or not np.ptp(values):
             continue
         bounds = np.asarray(problem.bounds[name])
-        distance = np.abs(np.log(bounds / value)) * value if scale == "log" else np.abs(bounds - value)
-        near = [bound for bound, gap in zip(bounds, distance, strict=True) if gap < 2 * error]
+        ends, values = (np.log(bounds), np.log(values)) if scale == "log" else (bounds, values)
+        reach = 0.1 * np.ptp(np.quantile(values, [0.05, 0.95]))
+        near = [bound for bound, end in zip(bounds, ends, strict=True) if np.mean(np.abs(values - end) <= reach) > 0.03]
         near = [bound for bound in near if not (base_name(name) == "dip" and bound == 0)]
         if len(near) == 2:
             warnings.append(f"The data hardly constrain {name}: it fills its prior bounds, {near[0]:g} to {near[1]:g}.")

@@ -105,10 +105,10 @@ def in_one_piece(quantities: dict[str, Floats]) -> dict[str, Floats]:
     """
     result = dict(quantities)
     for name, angles in quantities.items():
-        if (start := _CIRCULAR.get(base_name(name))) is not None:
+        if base_name(name) in _CIRCULAR:
             centre = np.angle(np.exp(1j * np.deg2rad(angles)).mean(), deg=True)
             angles = angles - 360 * np.round((angles - centre) / 360)
-            result[name] = angles - 360 * np.floor((np.median(angles) - start + 1e-9) / 360)
+            result[name] = angles + (in_usual_range(name, middle := np.median(angles)) - middle)
     return result
 
 
@@ -125,3 +125,38 @@ def describe_many(problem: Problem, values: Floats, references: Floats) -> dict[
     rows = np.arange(count + -count % size).reshape(-1, size) % count
     blocks = [_describe_block(problem, values[block], references[block]) for block in rows]
     return {name: np.concatenate([block[name] for block in blocks])[:count] for name in blocks[0]}
+
+
+def propagate(problem: Problem, values: Floats, covariance: Floats, references: Floats) -> tuple[dict[str, Floats], dict[str, Floats], Floats]:
+    """Gaussian errors of vectors (n, parameter) carried to every quantity, to first order.
+
+    It returns the quantities (n,); their changes (n, axis) along each principal axis of the errors, whose
+    norm is their standard deviation; and those axes (n, axis, parameter).
+    """
+    sd = np.sqrt(np.einsum("nii->ni", covariance))
+    scale = np.where(sd > 0, sd, 1.0)
+    power, vectors = np.linalg.eigh(covariance / (scale[:, :, None] * scale[:, None]))
+    axes = np.swapaxes(sd[:, :, None] * vectors * np.sqrt(np.maximum(power, 0))[:, None], 1, 2)
+    small, size = 1e-5, values.shape[1]
+    probes = values[:, None] + np.pad(small * axes, [(0, 0), (1, 0), (0, 0)])
+    described = describe_many(problem, probes.reshape(-1, size), np.repeat(references, size + 1, axis=0))
+    centres, changes = {}, {}
+    for name, column in described.items():
+        if column.ndim == 1:
+            table = column.reshape(len(values), -1)
+            change = difference(name, table[:, 1:], table[:, :1])
+            rounding = 1e-13 * (described["m0"][:: size + 1, None] if base_name(name) in COMPONENTS else np.abs(table[:, :1]))
+            centres[name], changes[name] = table[:, 0], np.where(np.abs(change) > rounding, change / small, 0.0)
+    return centres, changes, axes
+
+
+def difference(name: str, value: Floats, other: Floats) -> Floats:
+    """One value of a quantity less another, the short way round if it is circular."""
+    change = np.subtract(value, other)
+    return change - 360 * np.round(change / 360) if base_name(name) in _CIRCULAR else change
+
+
+def in_usual_range(name: str, values: Floats) -> Floats:
+    """Each value of a circular quantity on its usual turn of the circle; any other quantity as it is."""
+    start = _CIRCULAR.get(base_name(name))
+    return values if start is None else values - 360 * np.floor((values - start + 1e-9) / 360)

@@ -14,6 +14,8 @@ from jax.typing import ArrayLike
 from .._compiled import compiled
 from .._constants import Floats
 from .._errors import QuakegravError
+from .derived import describe_many
+from .families import ANGLES
 from .problem import Problem
 
 # The weight of the priors' volume in the cost. With all of it the minimum is the posterior's mode in latent
@@ -22,7 +24,7 @@ POSTERIOR, LEAST_SQUARES = np.float64(1.0), np.float64(1e-6)
 
 ADAM_STEPS = 30
 _MOST_STEPS = 100
-_TOLERANCE = 1e-7
+_BARRIER = 2.0  # peaks with no higher pass than this between them, in the log density, are one mode
 _SAME_MODE = 0.5  # predictions closer than this, in units of the noise, are one solution
 
 
@@ -68,7 +70,7 @@ def _measure(problem: Problem, latent: Array, volume: ArrayLike) -> Optimum:
 
     (jacobian, of_scales, slope, slopes), (residuals, log_scales, remainder, values) = jax.jacfwd(terms, has_aux=True)(latent)
     information = jacobian.T @ jacobian + of_scales.T @ (np.array(sizes)[:, None] * of_scales)
-    data = jnp.concatenate([observation.data for observation in problem.observations])
+    data = problem.data
     return Optimum(
         latent=latent,
         values=values,
@@ -107,7 +109,7 @@ class _Descent(NamedTuple):
     count: Array
 
 
-def optimize(problem: Problem, latent: Array, volume: ArrayLike, adam_steps: ArrayLike) -> Optimum:
+def optimize(problem: Problem, latent: Array, volume: ArrayLike, adam_steps: ArrayLike, most_steps: ArrayLike = _MOST_STEPS, tolerance: float = 1e-7) -> Optimum:
     """From one start: some steps of Adam, whose length does not depend on how far off the start is, and then
     Levenberg-Marquardt until the cost stops falling. Both share one loop, so the model compiles once."""
     adam = optax.adam(optax.cosine_decay_schedule(0.3, ADAM_STEPS, 0.1), b1=0.7, b2=0.9)
@@ -126,7 +128,7 @@ def optimize(problem: Problem, latent: Array, volume: ArrayLike, adam_steps: Arr
         return _Descent(best, trial, damping, memory, state.count + 1)
 
     def unfinished(state: _Descent) -> Array:
-        return (state.best.decrement > _TOLERANCE) & (state.count < adam_steps + _MOST_STEPS)
+        return (state.best.decrement > tolerance) & (state.count < adam_steps + most_steps)
 
     size, count = len(latent), sum(observation.data.size for observation in problem.observations)
     shapes = [size, size, (), size, count + size, count, (count + size, size), (size, size), (size, size), size, size, ()]
@@ -169,10 +171,11 @@ def best_of(optima: Optimum) -> Optimum:
 _optimize = compiled(optimize)
 
 
-def optimize_each(problem: Problem, starts: Floats, volume: np.float64, adam_steps: int = 0) -> list[Optimum]:
+def optimize_each(problem: Problem, starts: Floats, volume: np.float64, adam_steps: int = 0, most_steps: int = _MOST_STEPS) -> list[Optimum]:
     """The optima from some starts, as NumPy arrays, the lowest cost first."""
     with ThreadPoolExecutor() as pool:
-        optima = list(pool.map(lambda start: _optimize(problem, start, volume, np.int64(adam_steps)), starts))
+        steps = np.int64(adam_steps), np.int64(most_steps)
+        optima = list(pool.map(lambda start: _optimize(problem, start, volume, *steps), starts))
     finite = [optimum for optimum in optima if np.isfinite(optimum.cost)]
     if not finite:
         raise QuakegravError("The misfit is not a finite number for any source within the priors. Check the data.")
@@ -188,35 +191,58 @@ class Mode:
     weight: float
 
 
+def _joined(problem: Problem, heavier: list[Optimum], lighter: Optimum) -> bool:
+    """Whether a chain would cross freely from a peak to the nearest of the equivalent forms of a heavier one."""
+    offsets = np.array([optimum.latent - lighter.latent for optimum in heavier])
+    periodic = np.isin(problem.priors.scales, ("circle", "tilt"))
+    offsets -= periodic * 2 * np.pi * np.round(offsets / (2 * np.pi))
+    path = lighter.latent + np.outer(np.linspace(0, 1, 14)[1:-1], offsets[np.linalg.norm(offsets, axis=1).argmin()])
+    highest = optimize_each(problem, path, POSTERIOR, most_steps=1)[-1].cost
+    return bool(highest < max(float(lighter.cost), float(heavier[0].cost)) + _BARRIER)
+
+
 def find_modes(problem: Problem, starts: Floats, adam_steps: int = 0) -> list[Mode]:
     """The distinct peaks reached from some starts, the heaviest first, weighted by Laplace's approximation."""
     groups: list[list[Optimum]] = []
     for optimum in optimize_each(problem, starts, POSTERIOR, adam_steps):
-        near = (g for g in groups if np.linalg.norm(g[0].prediction - optimum.prediction) < _SAME_MODE)
-        if (group := next(near, None)) is not None:
+        if not groups or (optimum.decrement < 1e-2 and optimum.cost < groups[0][0].cost + 20):
+            near = (g for g in groups if np.linalg.norm(g[0].prediction - optimum.prediction) < _SAME_MODE)
+            if (group := next(near, None)) is None:
+                groups.append(group := [])
             group.append(optimum)
-        elif not groups or (optimum.decrement < 1e-2 and optimum.cost < groups[0][0].cost + 25):
-            groups.append([optimum])
 
     # Of a free double couple's two planes the steeper is kept: far from a dip of 0, strike and rake stay apart.
     tilts = np.array(problem.priors.scales) == "tilt"
-    peaks = [
-        max((o for o in group if o.decrement < 1e-2 or o is group[0]), key=lambda o: _steepness(o, tilts))
-        for group in groups
-    ]
-    log_weight = np.array([-peak.cost - np.linalg.slogdet(peak.curvature)[1] / 2 for peak in peaks])
-    weights = np.exp(log_weight - log_weight.max())
-    modes = [
-        Mode(peak, optimize_each(problem, np.asarray(peak.latent)[None], LEAST_SQUARES)[0], weight / weights.sum())
-        for peak, weight in zip(peaks, weights, strict=True)
-    ]
+
+    def steepness(optimum: Optimum) -> float:
+        return float(np.log(np.abs(np.sin(optimum.latent[tilts])) + 1e-12).sum())
+
+    peaks = [max(group, key=lambda optimum: round(steepness(optimum), 2)) for group in groups]
+    log_weights = np.array([steepness(p) - p.cost - np.linalg.slogdet(p.curvature)[1] / 2 for p in peaks])
+    weights = np.exp(log_weights - log_weights.max())
+    kept: dict[int, float] = {}
+    for index in np.argsort(-weights):
+        owner = next((other for other in kept if _joined(problem, groups[other], peaks[index])), index)
+        kept[owner] = kept.get(owner, 0.0) + weights[index] / weights.sum()
+        if owner != index:
+            groups[owner] += groups[index]
+    modes = []
+    for index, weight in kept.items():
+        distinct = {round(float(optimum.cost), 2): optimum.latent for optimum in groups[index]}
+        modes.append(Mode(peaks[index], optimize_each(problem, np.array(list(distinct.values())), LEAST_SQUARES)[0], weight))
     return sorted(modes, key=lambda mode: -mode.weight)
-
-
-def _steepness(optimum: Optimum, tilts: Floats) -> float:
-    return round(float(np.abs(np.sin(optimum.latent[tilts])).sum()), 1)
 
 
 def search(problem: Problem, seed: int, count: int) -> list[Mode]:
     """The modes reached from `count` starts spread over the priors."""
     return find_modes(problem, problem.priors.starts(seed, count), ADAM_STEPS)
+
+
+def best_fit(problem: Problem, seed: int, count: int = 48) -> Floats:
+    """The values of the least-squares fit, with each free double couple on the plane that is reported."""
+    values = np.array(min(search(problem, seed, count), key=lambda mode: float(mode.fit.cost)).fit.values)
+    described = describe_many(problem, values[None], values[None])
+    turning = [name for name, scale in zip(problem.priors.names, problem.priors.scales, strict=True) if scale == "tilt"]
+    for name in (name.replace("dip", angle) for name in turning for angle in ANGLES):
+        values[problem.priors.names.index(name)] = described[name][0]
+    return values

@@ -16,7 +16,7 @@ from .problem import Problem
 
 _UNIT = 1e22  # N m
 _RIDGE = 1e-8  # a prior of 1e26 N m, which only keeps a component that the data do not see finite
-_DEVIATORIC = np.delete(np.eye(6), 2, axis=0) - np.outer([1, 1, 0, 0, 0], np.eye(6)[2])
+DEVIATORIC = np.delete(np.eye(6), 2, axis=0) - np.outer([1, 1, 0, 0, 0], np.eye(6)[2])
 
 
 class TensorFit(NamedTuple):
@@ -38,7 +38,7 @@ def solve_tensors(problem: Problem, values: Array) -> TensorFit:
     """
     families = cast(tuple[PointFamily, ...], problem.families)
     places = problem.split(problem.named(values))
-    bases = [_DEVIATORIC if family.deviatoric else np.eye(6) for family in families]
+    bases = [DEVIATORIC if family.deviatoric else np.eye(6) for family in families]
     basis = _UNIT * np.concatenate([np.kron(np.eye(len(bases))[index], own) for index, own in enumerate(bases)])
 
     def predict(tensors: Array) -> Array:
@@ -49,7 +49,7 @@ def solve_tensors(problem: Problem, values: Array) -> TensorFit:
     current = problem.source(values).tensor.ravel()
     predicted, slope = jax.linearize(predict, current)
     greens = jax.vmap(slope)(basis)
-    data = jnp.concatenate([observation.data for observation in problem.observations]) - predicted + slope(current)
+    data = problem.data - predicted + slope(current)
     identity = jnp.eye(len(basis))
     inverse = solve_small(greens @ greens.T + _RIDGE * identity, identity)
     amplitudes = inverse @ (greens @ data)

@@ -13,7 +13,8 @@ from jax.typing import ArrayLike
 from .._errors import QuakegravError
 from ..sources.points import MomentTensor, Region, Source, flat_points
 
-_REDUCTION_ERROR = 0.01  # the most that a faster predictor may differ from the exact one, in units of the noise
+_RESERVED = ("latent", "parameters", "parameter", "chain", "draw")
+_REDUCTION_ERROR = 0.03  # the most that a faster predictor may differ from the exact one, in units of the noise
 
 
 class Observation(eqx.Module):
@@ -48,6 +49,8 @@ class Observation(eqx.Module):
         noise_scale: bool = False,
         origin: str | None = None,
     ) -> None:
+        if name.rstrip("_0123456789") in _RESERVED:
+            raise QuakegravError(f"An observation cannot be named '{name}', which the results use. Try '{name}_data'.")
         if not (name.isascii() and name.isidentifier()):
             raise QuakegravError(f"An observation's name must be letters, digits and underscores, not '{name}'.")
         data = np.asarray(values, float).ravel()

@@ -111,17 +111,17 @@ class Priors(eqx.Module):
         return jnp.where(jnp.isnan(self.pins), (self._to_scale(values) - self.mean) * self.precision, 0.0)
 
     def log_volume(self, latent: Array) -> Array:
-        """The log density that the uniform part of the priors has in latent coordinates, up to a constant."""
-        tilt = self._are("tilt")
-        bounded = -2 * jnp.log(jnp.cosh(jnp.where(self._periodic, 0.0, latent) / 2))
-        turning = 0.5 * jnp.log(jnp.where(tilt, jnp.sin(latent) ** 2 + 1e-300, 1.0))
-        return jnp.where(self._periodic, turning, bounded).sum()
+        """The log density in latent coordinates of the bounded parameters' uniform parts, up to a constant."""
+        return -2 * jnp.log(jnp.cosh(jnp.where(self._periodic, 0.0, latent) / 2)).sum()
+
+    def log_tilt(self, latent: Array) -> Array:
+        """The same of the free dips. It depends on which nodal plane they describe, so a search leaves it out."""
+        return 0.5 * jnp.log(jnp.sin(latent[self._are("tilt")]) ** 2 + 1e-300).sum()
 
     def volume_curvature(self, latent: Array) -> Array:
         """Minus the second derivatives of `log_volume`, with the circle's own width for a free angle."""
         share = jax.nn.sigmoid(latent)
-        turning = jnp.where(self._are("tilt"), 1 / (jnp.sin(latent) ** 2 + 1e-12), 3 / np.pi**2)
-        return jnp.where(self._periodic, turning, 2 * share * (1 - share))
+        return jnp.where(self._periodic, np.where(self._are("tilt"), 2.0, 3 / np.pi**2), 2 * share * (1 - share))
 
     def widths(self, values: Array) -> Array:
         """The standard deviations of the uniform parts near some values, in the parameters' units."""
@@ -170,6 +170,6 @@ class LatentPrior(Distribution):
     def log_prob(self, value: Array) -> Array:
         def of_one(latent: Array) -> Array:
             penalties = self.priors.penalties(self.priors.values(latent))
-            return self.priors.log_volume(latent) - 0.5 * jnp.sum(penalties**2)
+            return self.priors.log_volume(latent) + self.priors.log_tilt(latent) - 0.5 * jnp.sum(penalties**2)
 
         return jnp.vectorize(of_one, signature="(n)->()")(value)

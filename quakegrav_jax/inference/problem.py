@@ -1,6 +1,7 @@
 """An inverse problem: sources with priors, and the observations that they must explain."""
 
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -123,14 +124,27 @@ class Problem(eqx.Module):
         bounds = self.bounds | {name: jnp.full(2, value, float) for name, value in values.items()}
         return eqx.tree_at(lambda p: (p.priors, p.bounds), self, (self.priors.pinned(values), bounds))
 
-    def with_data(self, data: Sequence[Array]) -> "Problem":
-        return eqx.tree_at(lambda problem: [o.data for o in problem.observations], self, list(data))
+    @property
+    def data(self) -> Array:
+        """All observations' whitened data, one after another."""
+        return jnp.concatenate([observation.data for observation in self.observations])
+
+    def with_data(self, data: Any) -> "Problem":
+        ends = np.cumsum([0, *(observation.data.size for observation in self.observations)])
+        parts = [data[first:last] for first, last in itertools.pairwise(ends)]
+        return eqx.tree_at(lambda problem: [o.data for o in problem.observations], self, parts)
+
+    def simulate(self, values: Array, key: Array) -> Array:
+        """Data that a source would give, with noise as the observations' errors describe it."""
+        pairs = zip(self.predictions(values), self.noise_scales(values), strict=True)
+        predicted, scale = jnp.concatenate([jnp.stack([own, jnp.full_like(own, scale)]) for own, scale in pairs], axis=1)
+        return predicted + scale * jax.random.normal(key, predicted.shape)
 
     def model(self) -> dict[str, Array]:
         """The numpyro model. Sample it as it is, or call it inside your own and add to it.
 
         It draws the site "latent", the free parameters in unbounded coordinates of order one; records each
-        free parameter as a deterministic site; and observes one site for each observation. It returns all
+        free parameter as a deterministic site; and observes a site NAME_observed for each observation. It returns all
         parameters by name. Free angles are not wrapped, and a double couple that is free in all three may
         come as either nodal plane: pass its tensor to `nodal_planes`.
         """
@@ -141,7 +155,7 @@ class Problem(eqx.Module):
         triples = zip(self.observations, self.predictions(values), self.noise_scales(values), strict=True)
         for observation, predicted, scale in triples:
             errors = Normal(predicted, scale, validate_args=False).to_event(1)
-            numpyro.sample(observation.name, errors, obs=observation.data)
+            numpyro.sample(f"{observation.name}_observed", errors, obs=observation.data)
         return named
 
 
@@ -153,8 +167,6 @@ _source_at = compiled(_combined)
 
 
 def _check_independent(observations: Sequence[Observation]) -> None:
-    if not observations:
-        raise QuakegravError("There are no data. Add a [grace], [modes] or [tensor] table to the config.")
     for index, later in enumerate(observations):
         for earlier in observations[:index]:
             if later.origin is not None and later.origin == earlier.origin:

@@ -12,7 +12,7 @@ from .derived import base_name
 
 SUMMARY_FORMAT = 1
 
-_MOMENTS = ("m0", "m0_sin_2dip", "mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
+_MOMENTS = ("m0", "m0_sin_2dip", "mrr", "mtt", "mpp", "mrt", "mrp", "mtp", "mtt_minus_mpp")
 _UNITS = dict.fromkeys(_MOMENTS, "N m") | {"slip": "m", "mw": ""}
 _UNITS |= dict.fromkeys(["depth", "top_depth", "length", "width"], "km")
 _SHORT = ("m0", "mw", "strike", "dip", "rake", "depth", "latitude", "longitude", "length", "width", "slip")

@@ -16,7 +16,7 @@ from .result import unit
 
 @compiled
 def _scan(problem: Problem, names: tuple[str, ...], grid: Floats, starts: Floats) -> dict[str, Array]:
-    data = jnp.concatenate([observation.data for observation in problem.observations])
+    data = problem.data
 
     def at(value: Array) -> dict[str, Array]:
         held = problem.pinned(dict.fromkeys(names, value))

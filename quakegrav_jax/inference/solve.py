@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from jax import Array
 from pydantic import Field
+from scipy.special import chdtrc
 
 from .._compiled import compiled
 from .._constants import Floats
@@ -18,7 +19,7 @@ from .._schema import AnyCase, Table
 from ..sources.mechanism import COMPONENTS
 from . import checks, nuts
 from .anneal import anneal
-from .derived import base_name, describe_many, in_one_piece
+from .derived import base_name, describe_many, in_one_piece, propagate
 from .families import ANGLES, PLACE, DoubleCoupleFamily
 from .fit import LEAST_SQUARES, Linearized, Mode, find_modes, linearize, optimize_each, search
 from .goodness import fit_summary
@@ -26,7 +27,7 @@ from .linear import is_linear, solve_tensors
 from .problem import Problem, suffixed
 from .resolution import slip_resolution
 from .result import SUMMARY_FORMAT, Result
-from .statistics import Estimate, gaussian_estimate, is_constant, sampled_estimate
+from .statistics import Estimate, gaussian_estimate, sampled_estimate
 
 _CORRELATED = ("m0", *ANGLES, *(f"aux_{name}" for name in ANGLES), *PLACE, "length", "width", "slip")
 _PREDICTIVE_DRAWS = 200
@@ -39,7 +40,7 @@ class SolverSettings(Table):
     chains: Annotated[int, Field(ge=1, le=64)] = 4
     warmup: Annotated[int, Field(ge=10, le=100_000)] = 500
     draws: Annotated[int, Field(ge=10, le=1_000_000)] = 1000
-    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.95
 
 
 @dataclass(frozen=True)
@@ -69,35 +70,25 @@ def _sampled(problem: Problem, mode: Mode, chains: nuts.Chains) -> _Uncertainty:
     estimates = {name: sampled_estimate(values) for name, values in draws.items() if values.ndim == 2}
     names = [name for name, estimate in estimates.items() if estimate["sd"]]
     matrix = np.atleast_2d(np.cov([described[name] for name in names]))
-    warnings = checks.bound_warnings(problem, np.median(flat, axis=0), flat.std(axis=0))
+    warnings = checks.bound_warnings(problem, flat)
     return _Uncertainty(flat.reshape(*shape, -1), draws, estimates, names, matrix, warnings, chains.statistics)
 
 
 def _gaussian(problem: Problem, mode: Mode, local: Linearized, settings: SolverSettings) -> _Uncertainty:
     """Errors from the curvature at the fit, carried to every quantity to first order."""
     best = np.asarray(mode.fit.values)
-    matrix = np.asarray(local.covariance)
-    sd = np.sqrt(np.diag(matrix))
-    scale = np.where(sd > 0, sd, 1.0)
-    power, axes = np.linalg.eigh(matrix / np.outer(scale, scale))
-    root = (sd[:, None] * axes * np.sqrt(np.maximum(power, 0))).T
-    small = 1e-4
-    probed = in_one_piece(describe_many(problem, np.vstack([best, best + small * root, best - small * root]), best))
-    scalars = {name: values for name, values in probed.items() if values.ndim == 1}
-    slopes = {
-        name: np.subtract(*np.split(values[1:], 2)) / (2 * small) * (not is_constant(values))
-        for name, values in scalars.items()
-    }
+    centres, changes, (root,) = propagate(problem, best[None], local.covariance[None], best[None])
+    scalars, slopes = in_one_piece(centres), {name: change[0] for name, change in changes.items()}
     estimates = {name: gaussian_estimate(scalars[name][0], np.linalg.norm(slopes[name])) for name in scalars}
     names = [name for name in scalars if slopes[name].any()]
-    jacobian = np.array([slopes[name] for name in names])
+    jacobian = np.array([slopes[name] for name in names]).reshape(len(names), len(best))
 
     values = best + np.random.default_rng(settings.seed).normal(size=(settings.draws, len(best))) @ root
     for index, (name, kind) in enumerate(zip(problem.priors.names, problem.priors.scales, strict=True)):
         if kind not in ("circle", "tilt"):
             values[:, index] = np.clip(values[:, index], *np.asarray(problem.bounds[name]))
     draws = {name: column[None] for name, column in in_one_piece(describe_many(problem, values, best)).items()}
-    warnings = checks.bound_warnings(problem, best, sd)
+    warnings = checks.bound_warnings(problem, values)
     return _Uncertainty(values[None], draws, estimates, names, jacobian @ jacobian.T, warnings)
 
 
@@ -154,6 +145,7 @@ def _groups(problem: Problem, mode: Mode, errors: _Uncertainty, seed: int) -> tu
         groups["sample_stats"] = xr.Dataset({n: (axes, v) for n, v in errors.statistics.items()}, coords)
     for group in ("observed_data", "best_fit", "posterior_predictive"):
         groups[group] = xr.Dataset()
+    groups["best_fit"]["parameters"] = xr.DataArray(np.asarray(mode.fit.values), {"parameter": list(problem.priors.names)})
     for observation, own, scale in zip(problem.observations, predicted, scales, strict=True):
         axis = f"{observation.name}_datum"
         replicated = own[1:] + scale[1:, None] * random.normal(size=own[1:].shape)
@@ -172,7 +164,7 @@ def _groups(problem: Problem, mode: Mode, errors: _Uncertainty, seed: int) -> tu
 
 def _matrix(errors: _Uncertainty, names: list[str]) -> Floats:
     """The covariance of some quantities, with zeros for those that are fixed."""
-    pick = np.array([[name == other for other in errors.names] for name in names], float).reshape(len(names), -1)
+    pick = np.array([[name == other for other in errors.names] for name in names], float).reshape(len(names), len(errors.names))
     return pick @ errors.covariance @ pick.T
 
 
@@ -217,6 +209,9 @@ def solve(
 
     groups, predicted = _groups(problem, mode, errors, settings.seed)
     fit = fit_summary(problem, [own[0] for own in predicted], local)
+    # The chance that data replicated from the posterior misfit their source more than the real ones do.
+    misfits = [np.sum((np.asarray(o.data) - own[1:]) ** 2, axis=1) for o, own in zip(problem.observations, predicted, strict=True)]
+    fit["predictive_p"] = float(np.mean(chdtrc(sum(own.shape[1] for own in predicted), np.sum(misfits, axis=0))))
     if "patch_slip" in errors.draws:
         groups["slip"] = slip_resolution(problem, mode.fit.values, errors.draws["patch_slip"])
         fit["resolved_patches"] = float(groups["slip"]["resolution"].sum())

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._constants import Floats
 from .._errors import QuakegravError
-from .text import WrongKind, numbers
+from .text import WrongKind, numbers, read_text
 
 Aliases = Mapping[str, Sequence[str]]
 PLACE_COLUMNS = {"latitude": ("lat",), "longitude": ("lon", "long", "lng")}
@@ -130,3 +130,12 @@ def number_rows(text: str, path: Path, first_line: int = 1) -> Iterator[tuple[in
         separator = separator or ("," if "," in row and ("." in row or " " not in row) else " ")
         cells = [cell.replace(",", ".") for cell in split_row(row.rstrip(separator), separator)]
         yield line + first_line - 1, numbers(cells, path, line + first_line - 1)
+
+
+def parse_sites(text: str, path: Path) -> Floats:
+    """(latitude, longitude) rows from a table that names those two columns."""
+    return np.column_stack(parse_delimited(text, path, PLACE_COLUMNS, tuple(PLACE_COLUMNS)).place())
+
+
+def read_sites(path: Path) -> Floats:
+    return parse_sites(read_text(path), path)

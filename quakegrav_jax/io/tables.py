@@ -1,6 +1,7 @@
 """Response tables as netCDF, and their cache."""
 
 import contextlib
+import functools
 import hashlib
 from dataclasses import replace
 from pathlib import Path
@@ -50,6 +51,7 @@ def read_tables(path: Path) -> ResponseTables:
         )
 
 
+@functools.lru_cache(maxsize=16)
 def cached_tables(model: EarthModel, max_degree: int) -> ResponseTables:
     """Tables from the cache, or computed and put there. A damaged or unwritable cache only costs time."""
     check_degree(max_degree)

@@ -19,7 +19,7 @@ GREY = "#666666"
 DIVERGING = "RdBu_r"
 MOMENT = 1e22  # N m, the unit of moments on axes
 
-_NAMES = {"m0": "M₀", "m0_sin_2dip": "M₀ sin 2δ", "mw": "Mw", "chi2": "χ²"}
+_NAMES = {"m0": "M₀", "m0_sin_2dip": "M₀ sin 2δ", "mw": "Mw", "chi2": "χ²", "mtt_minus_mpp": "Mtt − Mpp"}
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.0, 3.8)) -> Axes:

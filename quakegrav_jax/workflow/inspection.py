@@ -15,7 +15,7 @@ from ..grace.noise import month_levels
 from ..grace.series import Series
 from ..grace.timeline import background_terms
 from ..io import source_files
-from ..io.delimited import PLACE_COLUMNS, parse_delimited
+from ..io.delimited import parse_sites
 from ..io.earth_models import parse_earth_model
 from ..io.fields import is_tide_free, parse_field, read_series, why_not_a_solution
 from ..io.netcdf import SIGNATURE, read_netcdf
@@ -162,7 +162,7 @@ def _config(text: str, path: Path) -> Facts:
 
 
 def _sites(text: str, path: Path) -> Facts:
-    return {"kind": "sites", "sites": len(parse_delimited(text, path, PLACE_COLUMNS, tuple(PLACE_COLUMNS)).place()[0])}
+    return {"kind": "sites", "sites": len(parse_sites(text, path))}
 
 
 def inspect(path: Path | str) -> dict[str, Any]:

@@ -97,8 +97,6 @@ def score(
     `event` picks from catalogue files.
     """
     setup, rows = prepare(config, observations), []
-    if not setup.observations:
-        raise QuakegravError("There are no data to score against. Add a [grace], [modes] or [tensor] table.")
     data = np.concatenate([observation.data for observation in setup.observations])
     for name, given in sources.items():
         source, notices = (given, []) if isinstance(given, Source) else load_source(Path(given), setup.model, event)

@@ -107,6 +107,8 @@ def prepare(config: ConfigLike, extra: Extra = ()) -> Setup:
         observations.append(Observation("modes", amplitudes.amplitude, predict, **errors))  # type: ignore[arg-type]
         warnings += amplitudes.warnings
     observations += [*map(_tensor_observation, config.tensor), *(o for o in extra if isinstance(o, Observation))]
+    if not observations:
+        raise QuakegravError("There are no data. Add a [grace], [modes] or [tensor] table to the config, or give --grace DIR.")
     return Setup(config, model, tuple(observations), steps[0] if steps else None, amplitudes, tuple(warnings))
 
 
