@@ -64,7 +64,9 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
             if (structure, layout) not in programs:
                 flat.__name__ = function.__name__
                 shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays]
-                programs[structure, layout] = jax.jit(flat, compiler_options=compiler_options()).lower(*shapes).compile()
+                programs[structure, layout] = (
+                    jax.jit(flat, compiler_options=compiler_options()).lower(*shapes).compile()
+                )
         return jax.tree.map(np.asarray, programs[structure, layout](*arrays))
 
     return call

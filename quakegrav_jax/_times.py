@@ -38,7 +38,7 @@ def _from_text(text: str) -> datetime:
         first, second, year = (int(part) for part in match.groups())
         if first != second and max(first, second) <= 12:
             raise ValueError(f"'{text}' could be day first or month first; write it as {year}-MM-DD")
-        iso = f"{year}-{min(first, second)}-{max(first, second)}{iso[match.end():]}"
+        iso = f"{year}-{min(first, second)}-{max(first, second)}{iso[match.end() :]}"
     iso = _YEAR_FIRST.sub(lambda m: f"{m[1]}-{int(m[2]):02}-{int(m[3]):02}", iso)
     try:
         return datetime.fromisoformat(re.sub(r"(?<=[ T])(\d):", r"0\1:", iso))

@@ -13,8 +13,12 @@ if TYPE_CHECKING:
     from ..config.schema import Config
 
 ConfigName = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or the name of a built-in config.")]
-Grace = Annotated[Path | None, typer.Option(metavar="DIR", help="Monthly fields to use in place of the config's grace.path.")]
-Sets = Annotated[list[str] | None, typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Change a key of the config; repeatable.")]
+Grace = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Monthly fields to use in place of the config's grace.path.")
+]
+Sets = Annotated[
+    list[str] | None, typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Change a key of the config; repeatable.")
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. By default a new one under runs/.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output that exists.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

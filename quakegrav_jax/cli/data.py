@@ -10,16 +10,33 @@ import typer
 
 import quakegrav_jax as qg
 
-from .common import AsJson, ConfigName, EventId, Grace, Out, Overwrite, Sets, check_file, configured, output_folder, print_table, tell
+from .common import (
+    AsJson,
+    ConfigName,
+    EventId,
+    Grace,
+    Out,
+    Overwrite,
+    Sets,
+    check_file,
+    configured,
+    output_folder,
+    print_table,
+    tell,
+)
 
 
 def download(
     centre: Annotated[str, typer.Argument(help="CSR, GFZ, JPL or ITSG.")] = "CSR",
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to fill. By default one in the cache.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder to fill. By default one in the cache.")
+    ] = None,
     degree: Annotated[int, typer.Option(help="60 or 96.")] = 60,
     mission: Annotated[str, typer.Option(help="grace, grace-fo or both.")] = "both",
     archive: Annotated[str | None, typer.Option(help="isdc or podaac; ITSG comes from tugraz.")] = None,
-    url: Annotated[str | None, typer.Option(help="Another address of the archive, or of a folder of its files.")] = None,
+    url: Annotated[
+        str | None, typer.Option(help="Another address of the archive, or of a folder of its files.")
+    ] = None,
     timeout: Annotated[float, typer.Option(help="Seconds to wait for the server.")] = 30.0,
     retries: Annotated[int, typer.Option(help="Further tries after a passing fault.")] = 4,
 ) -> None:
@@ -50,7 +67,9 @@ def init(
     lon: Annotated[float | None, typer.Option(help="Degrees east.")] = None,
     depth: Annotated[float | None, typer.Option(help="km below sea level.")] = None,
     name: Annotated[str | None, typer.Option(help="The earthquake's name.")] = None,
-    grace: Annotated[Path | None, typer.Option(metavar="DIR", help="The monthly fields. By default those of `download`.")] = None,
+    grace: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The monthly fields. By default those of `download`.")
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The config to write.")] = Path("earthquake.toml"),
     overwrite: Overwrite = False,
 ) -> None:
@@ -58,7 +77,10 @@ def init(
     from ..io.atomic import write_atomic
 
     check_file(out, overwrite)
-    write_atomic(out, qg.new_config(catalogue, event, time=time, latitude=lat, longitude=lon, depth=depth, name=name, grace=grace))
+    write_atomic(
+        out,
+        qg.new_config(catalogue, event, time=time, latitude=lat, longitude=lon, depth=depth, name=name, grace=grace),
+    )
     print(f"Wrote {out}. Next: quakegrav invert {shlex.quote(str(out))}")
 
 
@@ -73,7 +95,11 @@ def observe(
     """Fit a config's GRACE step, and store it as an observation."""
     check_file(out, overwrite)
     step = qg.grace_step(configured(config, grace, sets))
-    words = [Path(config).name, *(["--grace", grace.resolve().name] if grace else []), *(w for s in sets or [] for w in ("--set", s))]
+    words = [
+        Path(config).name,
+        *(["--grace", grace.resolve().name] if grace else []),
+        *(w for s in sets or [] for w in ("--set", s)),
+    ]
     history = f"{credit} Made by: quakegrav observe {shlex.join([*words, '--out', out.name])}"
     qg.write_step(replace(step, history=history.strip()), out)
     tell("Notice", step.notices)
@@ -81,7 +107,9 @@ def observe(
     print(f"Wrote {out}: {len(step.step)} data from {len(step.start)} solutions of {step.release}")
 
 
-def _records_config(files: list[str], time: str, scale: float | None, gains: list[str], response: Path | None) -> dict[str, Any]:
+def _records_config(
+    files: list[str], time: str, scale: float | None, gains: list[str], response: Path | None
+) -> dict[str, Any]:
     try:
         gain = {name: [float(x) for x in pair.split(",")] for name, pair in (text.split("=") for text in gains)}
     except ValueError:
@@ -92,12 +120,18 @@ def _records_config(files: list[str], time: str, scale: float | None, gains: lis
 
 
 def modes(
-    inputs: Annotated[list[str], typer.Argument(metavar="CONFIG | RECORD...", help="A config with [modes], or record files.")],
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="CONFIG | RECORD...", help="A config with [modes], or record files.")
+    ],
     time: Annotated[str | None, typer.Option(help="With record files: the centroid time, UTC.")] = None,
     scale: Annotated[float | None, typer.Option(help="nm/s² per unit of the files, such as 1e9 for m/s².")] = None,
-    gain: Annotated[list[str] | None, typer.Option(metavar="MODE=GAIN,PHASE", help="The records' filter at a mode; degrees.")] = None,
+    gain: Annotated[
+        list[str] | None, typer.Option(metavar="MODE=GAIN,PHASE", help="The records' filter at a mode; degrees.")
+    ] = None,
     response: Annotated[Path | None, typer.Option(metavar="FILE.xml", help="A StationXML response.")] = None,
-    method: Annotated[str | None, typer.Option(help="fit (the decaying cosine) or windows (shifted Hann windows).")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="fit (the decaying cosine) or windows (shifted Hann windows).")
+    ] = None,
     sets: Sets = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -105,7 +139,13 @@ def modes(
     """Measure the radial modes' amplitudes, frequencies and Q."""
     from ..workflow.modes_output import MODES_FILES, amplitude_rows, config_lines, write_modes
 
-    if time is None and (len(inputs) > 1 or scale or gain or response or (Path(inputs[0]).exists() and not inputs[0].lower().endswith(".toml"))):
+    if time is None and (
+        len(inputs) > 1
+        or scale
+        or gain
+        or response
+        or (Path(inputs[0]).exists() and not inputs[0].lower().endswith(".toml"))
+    ):
         raise qg.QuakegravError("Record files need --time, the earthquake's centroid time.")
     given = inputs[0] if time is None else _records_config(inputs, time, scale, gain or [], response)
     config = configured(given, None, sets, modes__method=method)

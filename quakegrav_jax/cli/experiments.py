@@ -16,7 +16,9 @@ _CALIBRATION_FILES = ("calibration.nc", "ranks.png", "calibration.json")
 
 def detect(
     config: ConfigName,
-    mechanism: Annotated[tuple[float, float, float], typer.Option(metavar="STRIKE DIP RAKE", help="For the smallest moment.")] = (0, 15, 90),
+    mechanism: Annotated[
+        tuple[float, float, float], typer.Option(metavar="STRIKE DIP RAKE", help="For the smallest moment.")
+    ] = (0, 15, 90),
     false_alarm: Annotated[float, typer.Option(help="The test's level.")] = 0.01,
     grace: Grace = None,
     sets: Sets = None,
@@ -28,19 +30,31 @@ def detect(
         print(json.dumps(found, indent=1))
         return
     verdict, m0 = "Detected" if found["detected"] else "Not detected", found["smallest_m0"]
-    print(f"{verdict}: a tensor lowers chi² by {found['statistic']:.1f} with 5 parameters (p = {found['p_value']:.2g}).")
+    print(
+        f"{verdict}: a tensor lowers chi² by {found['statistic']:.1f} with 5 parameters (p = {found['p_value']:.2g})."
+    )
     angles = "/".join(f"{angle:g}" for angle in mechanism)
     print(f"Smallest moment found 9 times in 10, for {angles}: {m0:.2g} N m (Mw {2 / 3 * (math.log10(m0) - 9.1):.2f}).")
     tell("Warning", found["warnings"])
 
 
 def calibrate(
-    config: Annotated[str | None, typer.Argument(metavar="[CONFIG]", help="Calibrate this config instead of the default.")] = None,
+    config: Annotated[
+        str | None, typer.Argument(metavar="[CONFIG]", help="Calibrate this config instead of the default.")
+    ] = None,
     grace: Annotated[Path | None, typer.Option(metavar="DIR", help="The monthly fields.")] = None,
-    sites: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Latitudes and longitudes of quiet places.")] = None,
-    date: Annotated[list[str] | None, typer.Option(metavar="YYYY-MM-DD", help="A date for the sources; repeatable.")] = None,
-    postseismic: Annotated[tuple[float, float], typer.Option(metavar="A DAYS", help="Let each source grow by A ln(1 + t/DAYS).")] = (0, 150),
-    simulated: Annotated[int | None, typer.Option(metavar="N", help="Instead, N trials on data drawn from the config's own model.")] = None,
+    sites: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Latitudes and longitudes of quiet places.")
+    ] = None,
+    date: Annotated[
+        list[str] | None, typer.Option(metavar="YYYY-MM-DD", help="A date for the sources; repeatable.")
+    ] = None,
+    postseismic: Annotated[
+        tuple[float, float], typer.Option(metavar="A DAYS", help="Let each source grow by A ln(1 + t/DAYS).")
+    ] = (0, 150),
+    simulated: Annotated[
+        int | None, typer.Option(metavar="N", help="Instead, N trials on data drawn from the config's own model.")
+    ] = None,
     sets: Sets = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -53,7 +67,15 @@ def calibrate(
 
     folder = output_folder(out, "calibration", _CALIBRATION_FILES, overwrite)
     if simulated is None:
-        found = qg.calibrate(grace, sites, config, overrides=parse_assignments(sets or []), dates=date, postseismic=postseismic, progress=True)
+        found = qg.calibrate(
+            grace,
+            sites,
+            config,
+            overrides=parse_assignments(sets or []),
+            dates=date,
+            postseismic=postseismic,
+            progress=True,
+        )
     elif config is None or sites or date or postseismic[0]:
         raise qg.QuakegravError("--simulated takes a CONFIG, and no --sites, --date or --postseismic.")
     else:
@@ -62,16 +84,26 @@ def calibrate(
     print_table(calibration.table_rows(summary))
     print("", *calibration.remarks(summary), sep="\n")
     tell("Warning", json.loads(found.attrs.get("warnings", "[]")))
-    contents = netcdf_bytes("calibration", found), style.png(calibration.rank_overview(found)), json.dumps(summary, indent=1) + "\n"
+    contents = (
+        netcdf_bytes("calibration", found),
+        style.png(calibration.rank_overview(found)),
+        json.dumps(summary, indent=1) + "\n",
+    )
     write_together({folder / name: content for name, content in zip(_CALIBRATION_FILES, contents, strict=True)})
     print(f"\nWrote {', '.join(_CALIBRATION_FILES)} to {folder}")
 
 
 def batch(
     config: Annotated[Path, typer.Argument(metavar="BATCH.toml", help="The experiment; see docs/batch.md.")],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. By default runs/ and the file's name.")] = None,
-    distributed: Annotated[bool, typer.Option("--distributed", help="Join the other processes of a SLURM or MPI job.")] = False,
-    coordinator: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Without a scheduler: where rank 0 listens.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The output folder. By default runs/ and the file's name.")
+    ] = None,
+    distributed: Annotated[
+        bool, typer.Option("--distributed", help="Join the other processes of a SLURM or MPI job.")
+    ] = False,
+    coordinator: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Without a scheduler: where rank 0 listens.")
+    ] = None,
     processes: Annotated[int | None, typer.Option(help="With --coordinator: how many there are.")] = None,
     rank: Annotated[int | None, typer.Option(help="With --coordinator: this one's number, from 0.")] = None,
     overwrite: Overwrite = False,
@@ -82,7 +114,9 @@ def batch(
     from ..workflow.runs import check_free
 
     by_hand = coordinator is not None or processes is not None or rank is not None
-    if by_hand and not (coordinator and ":" in coordinator and processes and rank is not None and 0 <= rank < processes):
+    if by_hand and not (
+        coordinator and ":" in coordinator and processes and rank is not None and 0 <= rank < processes
+    ):
         raise qg.QuakegravError("Give --coordinator HOST:PORT, --processes N and --rank (0 to N - 1) together.")
     folder = out or Path("runs") / config.stem
     check_free(folder, (), overwrite)
@@ -91,7 +125,9 @@ def batch(
         try:
             jax.distributed.initialize(coordinator, processes, rank, coordinator_bind_address=coordinator)
         except (ValueError, RuntimeError) as error:
-            raise qg.QuakegravError(f"The processes could not join ({error}). Outside a scheduler, give --coordinator.") from None
+            raise qg.QuakegravError(
+                f"The processes could not join ({error}). Outside a scheduler, give --coordinator."
+            ) from None
     found = qg.run_batch(config, folder, overwrite=overwrite, progress=True)
     if jax.process_index() == 0:
         tell("Warning", json.loads(found.attrs["warnings"]))
@@ -100,14 +136,21 @@ def batch(
 
 def reproduce(
     paper: Annotated[str, typer.Argument(help="han2013, dai2016, wang2012 or zabranova2012.")],
-    data: Annotated[Path, typer.Option(metavar="DIR", help="A folder of monthly fields or records, or one that holds grace/ and modes/.")],
+    data: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="A folder of monthly fields or records, or one that holds grace/ and modes/."),
+    ],
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Compute a paper's figures from the data, beside the published ones."""
-    from ..workflow.papers.run import TABLE_FILES, table_rows
+    from ..workflow.papers.run import TABLE_FILES
 
     folder = output_folder(out, Path(paper).name, TABLE_FILES, overwrite)
     rows = qg.reproduce(paper, data, folder, overwrite=overwrite, progress=True)
-    print_table(table_rows(rows))
+    print("Moments are in 1e22 N m.")
+    for row in rows:
+        print(
+            f"\n{row['case']}", *(f"  {key + ':':<10}{row[key]}" for key in ("paper", "computed") if row[key]), sep="\n"
+        )
     print(f"\nWrote {', '.join(TABLE_FILES)} and the figures to {folder}")

@@ -9,7 +9,20 @@ import typer
 
 import quakegrav_jax as qg
 
-from .common import AsJson, ConfigName, EventId, Grace, Out, Overwrite, Sets, check_file, configured, output_folder, print_table, tell
+from .common import (
+    AsJson,
+    ConfigName,
+    EventId,
+    Grace,
+    Out,
+    Overwrite,
+    Sets,
+    check_file,
+    configured,
+    output_folder,
+    print_table,
+    tell,
+)
 
 Run = Annotated[Path, typer.Argument(help="The folder that `invert` wrote.")]
 
@@ -60,13 +73,22 @@ def scan(
 
     first, last, step = values
     if not (step > 0 and 0 <= (last - first) / step < 10_000):
-        raise qg.QuakegravError("--values takes FIRST LAST STEP with FIRST <= LAST, a positive STEP, and under 10000 values.")
+        raise qg.QuakegravError(
+            "--values takes FIRST LAST STEP with FIRST <= LAST, a positive STEP, and under 10000 values."
+        )
     settings = configured(config, grace, sets)
     folder = output_folder(out, f"{Path(config).stem}-scan", ("scan.csv", "scan.png"), overwrite)
     fits = qg.scan(settings, name, np.minimum(first + step * np.arange(int((last - first) / step + 1e-9) + 1), last))
-    shown = [key for key in ("m0", "strike", "dip", "rake", "depth", "chi2", "variance_reduction") if key in fits.data_vars]
-    print_table([[name, *shown], *([f"{float(fits[key][i]):.4g}" for key in (name, *shown)] for i in range(fits.sizes[name]))])
-    tell("Warning", [f"The fit at {name} = {value:g} did not converge." for value in fits[name].values[~fits["converged"].values]])
+    shown = [
+        key for key in ("m0", "strike", "dip", "rake", "depth", "chi2", "variance_reduction") if key in fits.data_vars
+    ]
+    print_table(
+        [[name, *shown], *([f"{float(fits[key][i]):.4g}" for key in (name, *shown)] for i in range(fits.sizes[name]))]
+    )
+    tell(
+        "Warning",
+        [f"The fit at {name} = {value:g} did not converge." for value in fits[name].values[~fits["converged"].values]],
+    )
     write_together({folder / "scan.csv": fits.to_dataframe().to_csv(), folder / "scan.png": png(scan_overview(fits))})
     print(f"\nWrote scan.csv and scan.png to {folder}")
 
@@ -84,14 +106,23 @@ def score(
     if as_json:
         print(json.dumps(rows, indent=1))
         return
-    forms = ("{name}", "{m0:.3g}", "{chi2:.1f}", "{dof}", "{variance_reduction:.3f}", "{scale:.2f}", "{scaled_chi2:.1f}")
+    forms = (
+        "{name}",
+        "{m0:.3g}",
+        "{chi2:.1f}",
+        "{dof}",
+        "{variance_reduction:.3f}",
+        "{scale:.2f}",
+        "{scaled_chi2:.1f}",
+    )
     header = ("source", "M0 (N m)", "chi²", "data", "variance reduction", "best scale", "chi² if scaled", "fits")
     print_table([header, *([*(form.format(**row) for form in forms), "yes" if row["fits"] else "no"] for row in rows)])
     tell("Notice", [notice for row in rows for notice in row["notices"]])
 
 
 def report(
-    run: Run, out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default the run's report.html.")] = None
+    run: Run,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default the run's report.html.")] = None,
 ) -> None:
     """Draw a run's report again."""
     qg.write_report(qg.read_run(run), out or run / "report.html")

@@ -25,7 +25,9 @@ def tables(
     check_file(out, overwrite)
     found = qg.response_tables(earth, max_degree)
     qg.write_tables(found, out)
-    print(f"Wrote {out}: {found.model}, degrees 2 to {max_degree}, depths {found.boundaries[0]:g} to {found.boundaries[-1]:g} km")
+    print(
+        f"Wrote {out}: {found.model}, degrees 2 to {max_degree}, depths {found.boundaries[0]:g} to {found.boundaries[-1]:g} km"
+    )
 
 
 def _typed_source(tensor: tuple[float, ...] | None, given: dict[str, float | None], spread: float) -> Any:
@@ -36,22 +38,32 @@ def _typed_source(tensor: tuple[float, ...] | None, given: dict[str, float | Non
         raise qg.QuakegravError("Give either --tensor, or --m0, --strike, --dip and --rake, not both.")
     needed = [name for name in given if not (tensor and name in mechanism)]
     if missing := [f"--{name[:3] if name.startswith('l') else name}" for name in needed if given[name] is None]:
-        raise qg.QuakegravError(f"The source lacks {', '.join(missing)}. Give --tensor or --m0 with its angles, and a place; or --source FILE.")
+        raise qg.QuakegravError(
+            f"The source lacks {', '.join(missing)}. Give --tensor or --m0 with its angles, and a place; or --source FILE."
+        )
     values = {name: given[name] for name in needed}
     # The limits are a config's, except that any positive moment will do: 1 N m gives a Green's function.
     checked: dict[str, Any] = dict(values, depth_spread=spread)
     if tensor:
-        checked |= dict(zip(("mrr", "mtt", "mpp", "mrt", "mrp", "mtp"), tensor, strict=True), kind="moment-tensor", deviatoric=False)
+        checked |= dict(
+            zip(("mrr", "mtt", "mpp", "mrt", "mrp", "mtp"), tensor, strict=True), kind="moment-tensor", deviatoric=False
+        )
     elif 0 < (m0 := values["m0"] or 0) < 1e12 and math.isfinite(m0):
         tell("Notice", [f"--m0 is in N m, and {m0:g} is tiny. Mw 9 is 4e22 N m."] if 1 < m0 <= 10 else [])
         del checked["m0"]
     SourceTable.checked(checked, "")
-    return qg.MomentTensor(tensor, **values, depth_spread=spread) if tensor else qg.DoubleCouple(**values, depth_spread=spread)
+    return (
+        qg.MomentTensor(tensor, **values, depth_spread=spread)
+        if tensor
+        else qg.DoubleCouple(**values, depth_spread=spread)
+    )
 
 
 def forward(
     out: Annotated[Path, typer.Option(metavar="FILE.gfc", help="The Stokes coefficients to write.")],
-    tensor: Annotated[tuple[float, float, float, float, float, float] | None, typer.Option(metavar="RR TT PP RT RP TP", help="N m.")] = None,
+    tensor: Annotated[
+        tuple[float, float, float, float, float, float] | None, typer.Option(metavar="RR TT PP RT RP TP", help="N m.")
+    ] = None,
     m0: Annotated[float | None, typer.Option("--m0", metavar="X", help="N m.")] = None,
     strike: Number = None,
     dip: Number = None,
@@ -80,5 +92,7 @@ def forward(
     model = qg.forward_model(earth, max_degree, geometry, part)  # type: ignore[arg-type]
     points, notices = load_source(source, model, event) if source else (_typed_source(tensor, given, depth_spread), [])
     tell("Notice", notices)
-    qg.write_gfc(model(points), out, f"Coseismic change ({part}) predicted by quakegrav-jax; geometry: {model.geometry}")
+    qg.write_gfc(
+        model(points), out, f"Coseismic change ({part}) predicted by quakegrav-jax; geometry: {model.geometry}"
+    )
     print(f"Wrote {out}: degrees 2 to {max_degree}")

@@ -30,7 +30,9 @@ class BatchConfig(Table):
     starts: Annotated[int, Field(ge=1, le=256)] = 3
     chunk: Annotated[int, Field(ge=1, le=100_000)] = 512
     source: dict[str, Annotated[tuple[float, ...], BeforeValidator(_listed), Field(min_length=1)]] = {}
-    settings: Annotated[dict[str, Annotated[tuple[Any, ...], BeforeValidator(_listed), Field(min_length=1)]], BeforeValidator(_dotted)] = {}
+    settings: Annotated[
+        dict[str, Annotated[tuple[Any, ...], BeforeValidator(_listed), Field(min_length=1)]], BeforeValidator(_dotted)
+    ] = {}
 
     @model_validator(mode="after")
     def _nothing_to_simulate(self) -> Self:

@@ -121,6 +121,8 @@ def load_config(config: ConfigLike, overrides: Mapping[str, Any] | None = None) 
     """
     origin, folder = "config", Path.cwd()
     if isinstance(config, Config):
+        if not overrides:
+            return config
         data = config.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     elif isinstance(config, Mapping):
         data = copy.deepcopy(dict(config))

@@ -54,7 +54,9 @@ class Field(eqx.Module):
     def from_xarray(cls, array: xr.DataArray) -> "Field":
         """The inverse of `to_xarray`. Degrees and orders that the array lacks are zero."""
         if set(array.dims) != {"kind", "degree", "order"} or not {"gm", "radius"} <= set(array.attrs):
-            raise QuakegravError("A field's array needs the axes kind, degree and order, and the attributes gm and radius.")
+            raise QuakegravError(
+                "A field's array needs the axes kind, degree and order, and the attributes gm and radius."
+            )
         index = np.arange(int(array["degree"].max()) + 1)
         whole = array.reindex(kind=["cos", "sin"], degree=index, order=index, fill_value=0.0)
         return cls(whole.transpose("kind", "degree", "order").values, float(array.gm), float(array.radius))

@@ -87,7 +87,9 @@ def _kernels(along: Array, left: Array, depth: Array, length: Array, width: Arra
         p, q = left * jnp.cos(dip) + depth * jnp.sin(dip), left * jnp.sin(dip) - depth * jnp.cos(dip)
         ends, sides = np.array([1.0, 1, -1, -1]), np.array([1.0, -1, 1, -1])
         corners = jax.vmap(_corner, (0, 0, None, None, None))
-        return jnp.tensordot(ends * sides, corners(along + ends * length / 2, p + sides * width / 2, q, dip, poisson), 1)
+        return jnp.tensordot(
+            ends * sides, corners(along + ends * length / 2, p + sides * width / 2, q, dip, poisson), 1
+        )
 
     near = jnp.abs(dip - 90) < 0.1
     weights = jnp.where(near, jnp.vander((dip - 90)[None], len(_OFFSETS))[0] @ _LAGRANGE, 1 / len(_OFFSETS))

@@ -50,5 +50,7 @@ EARTHQUAKES = tuple(
 def neighbours(event: Event, cap_radius: float) -> list[Earthquake]:
     """The listed earthquakes whose field reaches into an event's cap, the largest first."""
     centre = event.latitude, event.longitude
-    near = [q for q in EARTHQUAKES if angular_distance(q.latitude, q.longitude, centre) < cap_radius + (8 if q.great else 1)]
+    near = [
+        q for q in EARTHQUAKES if angular_distance(q.latitude, q.longitude, centre) < cap_radius + (8 if q.great else 1)
+    ]
     return sorted(near, key=lambda quake: -quake.m0)

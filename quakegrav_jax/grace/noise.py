@@ -116,7 +116,10 @@ class _Covariances(NamedTuple):
 def _mixed(z: Floats, slowness: Floats, patterns: tuple[Floats, Floats], rounds: int) -> tuple[_Covariances, float]:
     """The mixtures of the patterns of greatest restricted likelihood, by multiplicative updates, and its log."""
     power = np.sum(z**2) / len(z)
-    weights = [share * power / len(own) / np.trace(own, axis1=1, axis2=2) for share, own in zip((1, 0.1), patterns, strict=True)]
+    weights = [
+        share * power / len(own) / np.trace(own, axis1=1, axis2=2)
+        for share, own in zip((1, 0.1), patterns, strict=True)
+    ]
     for _ in range(rounds):
         found = _Covariances(*(np.tensordot(w, own, 1) for w, own in zip(weights, patterns, strict=True)))
         axes, _, variance, pull = found.diagonalized(z, slowness)
@@ -141,7 +144,9 @@ def _adapted(z: Floats, slowness: Floats, prior: _Covariances) -> _Covariances:
     return found
 
 
-def _estimate_noise(data: Floats, design: Floats, years: Floats, level: Floats, patterns: tuple[Floats, Floats]) -> tuple[_Covariances, Floats, Floats]:
+def _estimate_noise(
+    data: Floats, design: Floats, years: Floats, level: Floats, patterns: tuple[Floats, Floats]
+) -> tuple[_Covariances, Floats, Floats]:
     """The covariances in space, the solutions' levels at this place, and the slow part's correlation in time."""
     trials = []
     for smooth in _SMOOTH_SHARES:
@@ -158,7 +163,9 @@ def _estimate_noise(data: Floats, design: Floats, years: Floats, level: Floats, 
     return _adapted(rows @ data, slowness, _mixed(rows @ data, slowness, patterns, 25)[0]), level, correlation
 
 
-def _generalized_fit(data: Floats, timeline: Timeline, noise: _Covariances, level: Floats, correlation: Floats) -> tuple[StepFit, float]:
+def _generalized_fit(
+    data: Floats, timeline: Timeline, noise: _Covariances, level: Floats, correlation: Floats
+) -> tuple[StepFit, float]:
     """Generalized least squares, and its chi². It is weighted least squares, less the slow signal that
     the contrasts predict for each term."""
     rows, slowness = _contrasts(timeline.design, level, correlation)
@@ -169,7 +176,9 @@ def _generalized_fit(data: Floats, timeline: Timeline, noise: _Covariances, leve
     own = np.sum((weighted[0] * level) ** 2) + ratio * (weighted[0] @ correlation @ weighted[0])
     covariance = back.T * (own - ratio**2 * (shared[0] ** 2 @ (1 / variance))) @ back
     tectonic = timeline.design[:, timeline.tectonic] @ terms[timeline.tectonic]
-    return StepFit(terms[0], covariance, timeline.design @ terms, tectonic, timeline.days), float(np.sum(pull**2 * variance))
+    return StepFit(terms[0], covariance, timeline.design @ terms, tectonic, timeline.days), float(
+        np.sum(pull**2 * variance)
+    )
 
 
 def fit_full(data: Floats, timelines: Sequence[Timeline], level: Floats, patterns: tuple[Floats, Floats]) -> StepFit:

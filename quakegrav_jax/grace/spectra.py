@@ -36,8 +36,12 @@ def degree_variances(
     degree = field.max_degree + window_degree + 2
     nodes, weights = SHGLQ(degree)
     lat, lon = np.rad2deg(np.arcsin(nodes))[:, None], np.arange(2 * degree + 1)[None] * 360 / (2 * degree + 1)
-    window = window_profile(radius, window_degree, np.cos(np.deg2rad(angular_distance(lat, lon, (latitude, longitude)))))
-    windowed = SHExpandGLQ(np.asarray(evaluate(field, quantity, lat, lon)) * window, weights, nodes, lmax_calc=field.max_degree)
+    window = window_profile(
+        radius, window_degree, np.cos(np.deg2rad(angular_distance(lat, lon, (latitude, longitude))))
+    )
+    windowed = SHExpandGLQ(
+        np.asarray(evaluate(field, quantity, lat, lon)) * window, weights, nodes, lmax_calc=field.max_degree
+    )
     coords, attrs = {"degree": np.arange(field.max_degree + 1)}, {"units": f"{UNITS[quantity.lower()]}²"}
     return xr.DataArray((windowed**2).sum(axis=(0, 2)), coords, name=quantity.lower(), attrs=attrs)
 
@@ -45,10 +49,10 @@ def degree_variances(
 def suggest_degree(data: xr.DataArray, model: xr.DataArray) -> int:
     """The last degree before the data's power stays above twice the model's, from two `degree_variances`.
 
-    The model is first scaled to the data over degrees 20 to 35, where GRACE sees a great earthquake best.
+    The model is first scaled to touch the data from below, at the degree from 20 up that has least noise.
     """
-    if len(data) != len(model) or len(data) <= 36:
-        raise QuakegravError("The data's and the model's variances must both run to one degree, of 36 or more.")
+    if len(data) != len(model) or len(data) <= 30:
+        raise QuakegravError("The data's and the model's variances must both run to one degree, of 30 or more.")
     ratio: Floats = data.values / model.values
-    quiet = np.flatnonzero(ratio[20:] <= _NOISY * np.median(ratio[20:36]))
+    quiet = np.flatnonzero(ratio[20:] <= _NOISY * ratio[20:].min())
     return 20 + int(quiet[-1])

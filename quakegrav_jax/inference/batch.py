@@ -79,7 +79,11 @@ def sharded(experiment: Experiment, size: int) -> Callable[[Floats, Floats], dic
 
     split = PartitionSpec("cases")
     mapped = jax.shard_map(
-        on_device, mesh=Mesh(devices, ("cases",)), in_specs=(PartitionSpec(), split, split), out_specs=split, check_vma=False
+        on_device,
+        mesh=Mesh(devices, ("cases",)),
+        in_specs=(PartitionSpec(), split, split),
+        out_specs=split,
+        check_vma=False,
     )
     program = jax.jit(mapped, compiler_options=compiler_options())
 
@@ -102,6 +106,9 @@ def _columns(experiment: Experiment, truth: Floats, best: Optimum, chi2: Floats)
     for name, estimate in estimates.items():
         if not name.startswith(_NOT_KEPT):
             anchor = in_usual_range(name, true[name])
-            columns |= {name: anchor + difference(name, estimate, anchor), f"{name}_sd": np.linalg.norm(changes[name], axis=1)}
+            columns |= {
+                name: anchor + difference(name, estimate, anchor),
+                f"{name}_sd": np.linalg.norm(changes[name], axis=1),
+            }
             columns |= {} if observed else {f"{name}_true": anchor}
     return columns

@@ -127,7 +127,9 @@ def describe_many(problem: Problem, values: Floats, references: Floats) -> dict[
     return {name: np.concatenate([block[name] for block in blocks])[:count] for name in blocks[0]}
 
 
-def propagate(problem: Problem, values: Floats, covariance: Floats, references: Floats) -> tuple[dict[str, Floats], dict[str, Floats], Floats]:
+def propagate(
+    problem: Problem, values: Floats, covariance: Floats, references: Floats
+) -> tuple[dict[str, Floats], dict[str, Floats], Floats]:
     """Gaussian errors of vectors (n, parameter) carried to every quantity, to first order.
 
     It returns the quantities (n,); their changes (n, axis) along each principal axis of the errors, whose
@@ -145,7 +147,9 @@ def propagate(problem: Problem, values: Floats, covariance: Floats, references: 
         if column.ndim == 1:
             table = column.reshape(len(values), -1)
             change = difference(name, table[:, 1:], table[:, :1])
-            rounding = 1e-13 * (described["m0"][:: size + 1, None] if base_name(name) in COMPONENTS else np.abs(table[:, :1]))
+            rounding = 1e-13 * (
+                described["m0"][:: size + 1, None] if base_name(name) in COMPONENTS else np.abs(table[:, :1])
+            )
             centres[name], changes[name] = table[:, 0], np.where(np.abs(change) > rounding, change / small, 0.0)
     return centres, changes, axes
 

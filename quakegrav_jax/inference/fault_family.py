@@ -64,7 +64,9 @@ class FaultFamily(Family):
         if self.depth_key == "depth":
             top = top - values["width"] * jnp.sin(jnp.deg2rad(values["dip"])) / 2
         fields = {name: values[name] for name in ("length", "width", *ANGLES, "latitude", "longitude")}
-        return Rectangle(**fields, slip=slip, top_depth=top, rock=self.rock, reference=self.reference, limits=self.limits)
+        return Rectangle(
+            **fields, slip=slip, top_depth=top, rock=self.rock, reference=self.reference, limits=self.limits
+        )
 
     def region(self, bounds: Bounds) -> Region:
         ahead = bounds["length"][1] / 2 / RADIUS

@@ -68,7 +68,9 @@ def _measure(problem: Problem, latent: Array, volume: ArrayLike) -> Optimum:
         found = problem.residuals(values), _log_scales(problem, values)[0], _remainder(problem, latent, volume), values
         return found, found
 
-    (jacobian, of_scales, slope, slopes), (residuals, log_scales, remainder, values) = jax.jacfwd(terms, has_aux=True)(latent)
+    (jacobian, of_scales, slope, slopes), (residuals, log_scales, remainder, values) = jax.jacfwd(terms, has_aux=True)(
+        latent
+    )
     information = jacobian.T @ jacobian + of_scales.T @ (np.array(sizes)[:, None] * of_scales)
     data = problem.data
     return Optimum(
@@ -109,7 +111,14 @@ class _Descent(NamedTuple):
     count: Array
 
 
-def optimize(problem: Problem, latent: Array, volume: ArrayLike, adam_steps: ArrayLike, most_steps: ArrayLike = _MOST_STEPS, tolerance: float = 1e-7) -> Optimum:
+def optimize(
+    problem: Problem,
+    latent: Array,
+    volume: ArrayLike,
+    adam_steps: ArrayLike,
+    most_steps: ArrayLike = _MOST_STEPS,
+    tolerance: float = 1e-7,
+) -> Optimum:
     """From one start: some steps of Adam, whose length does not depend on how far off the start is, and then
     Levenberg-Marquardt until the cost stops falling. Both share one loop, so the model compiles once."""
     adam = optax.adam(optax.cosine_decay_schedule(0.3, ADAM_STEPS, 0.1), b1=0.7, b2=0.9)
@@ -131,7 +140,20 @@ def optimize(problem: Problem, latent: Array, volume: ArrayLike, adam_steps: Arr
         return (state.best.decrement > tolerance) & (state.count < adam_steps + most_steps)
 
     size, count = len(latent), sum(observation.data.size for observation in problem.observations)
-    shapes = [size, size, (), size, count + size, count, (count + size, size), (size, size), (size, size), size, size, ()]
+    shapes = [
+        size,
+        size,
+        (),
+        size,
+        count + size,
+        count,
+        (count + size, size),
+        (size, size),
+        (size, size),
+        size,
+        size,
+        (),
+    ]
     unknown = Optimum(*(jnp.full(shape, jnp.inf, float) for shape in shapes))
     start = _Descent(unknown, latent, jnp.array(1e-2, float), adam.init(latent), jnp.array(0, int))
     return jax.lax.while_loop(unfinished, step, start).best
@@ -171,7 +193,9 @@ def best_of(optima: Optimum) -> Optimum:
 _optimize = compiled(optimize)
 
 
-def optimize_each(problem: Problem, starts: Floats, volume: np.float64, adam_steps: int = 0, most_steps: int = _MOST_STEPS) -> list[Optimum]:
+def optimize_each(
+    problem: Problem, starts: Floats, volume: np.float64, adam_steps: int = 0, most_steps: int = _MOST_STEPS
+) -> list[Optimum]:
     """The optima from some starts, as NumPy arrays, the lowest cost first."""
     with ThreadPoolExecutor() as pool:
         steps = np.int64(adam_steps), np.int64(most_steps)
@@ -229,7 +253,9 @@ def find_modes(problem: Problem, starts: Floats, adam_steps: int = 0) -> list[Mo
     modes = []
     for index, weight in kept.items():
         distinct = {round(float(optimum.cost), 2): optimum.latent for optimum in groups[index]}
-        modes.append(Mode(peaks[index], optimize_each(problem, np.array(list(distinct.values())), LEAST_SQUARES)[0], weight))
+        modes.append(
+            Mode(peaks[index], optimize_each(problem, np.array(list(distinct.values())), LEAST_SQUARES)[0], weight)
+        )
     return sorted(modes, key=lambda mode: -mode.weight)
 
 

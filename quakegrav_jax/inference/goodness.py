@@ -20,7 +20,13 @@ def misfit(observations: Sequence[Observation], predictions: Sequence[Floats]) -
         each[observation.name] = {"chi2": chi2, "size": data.size, "chi2_without_source": float(data @ data)}
     chi2, null, size = (sum(own[key] for own in each.values()) for key in ("chi2", "chi2_without_source", "size"))
     reduction = 1 - chi2 / null if null else 0.0
-    return {"chi2": chi2, "dof": size, "variance_reduction": reduction, "chi2_without_source": null, "observations": each}
+    return {
+        "chi2": chi2,
+        "dof": size,
+        "variance_reduction": reduction,
+        "chi2_without_source": null,
+        "observations": each,
+    }
 
 
 def _gain(jacobian: Floats, residuals: Floats, prior: Floats) -> Floats:

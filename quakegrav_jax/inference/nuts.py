@@ -63,7 +63,9 @@ class Sampler(eqx.Module):
         def step(state: Any, _: None) -> tuple[Any, Array]:
             state = kernel.sample(state, (), {})
             statistics = [state.diverging, state.num_steps, state.accept_prob, state.energy, -state.potential_energy]
-            return state, jnp.concatenate([self.problem.priors.values(self.latent(state.z)), jnp.array(statistics, float)])
+            return state, jnp.concatenate(
+                [self.problem.priors.values(self.latent(state.z)), jnp.array(statistics, float)]
+            )
 
         return jax.lax.scan(step, state, length=count)
 

@@ -137,7 +137,9 @@ class Problem(eqx.Module):
     def simulate(self, values: Array, key: Array) -> Array:
         """Data that a source would give, with noise as the observations' errors describe it."""
         pairs = zip(self.predictions(values), self.noise_scales(values), strict=True)
-        predicted, scale = jnp.concatenate([jnp.stack([own, jnp.full_like(own, scale)]) for own, scale in pairs], axis=1)
+        predicted, scale = jnp.concatenate(
+            [jnp.stack([own, jnp.full_like(own, scale)]) for own, scale in pairs], axis=1
+        )
         return predicted + scale * jax.random.normal(key, predicted.shape)
 
     def model(self) -> dict[str, Array]:

@@ -13,7 +13,13 @@ from .problem import Problem
 from .result import Result
 
 # The five numbers of a deviatoric tensor, as Han et al. (2013) give them.
-FIVE = {"mrr": np.eye(6)[0], "mrt": np.eye(6)[3], "mrp": np.eye(6)[4], "mtt_minus_mpp": np.eye(6)[1] - np.eye(6)[2], "mtp": np.eye(6)[5]}
+FIVE = {
+    "mrr": np.eye(6)[0],
+    "mrt": np.eye(6)[3],
+    "mrp": np.eye(6)[4],
+    "mtt_minus_mpp": np.eye(6)[1] - np.eye(6)[2],
+    "mtp": np.eye(6)[5],
+}
 Scores = dict[str, tuple[float, float, float]]  # error, sd, and the share of the posterior below the truth
 
 
@@ -36,7 +42,9 @@ def score_result(result: Result, problem: Problem, truth: Floats) -> Scores:
     for name in result.summary["free"]:
         if name in true and name not in COMPONENTS and result.parameters[name]["sd"]:
             error = float(difference(name, np.array(medians[name]), true[name]))
-            scores[name] = scored(error, result.parameters[name]["sd"], difference(name, posterior[name].values, true[name]))
+            scores[name] = scored(
+                error, result.parameters[name]["sd"], difference(name, posterior[name].values, true[name])
+            )
     return scores
 
 
@@ -44,7 +52,9 @@ def tabulate(trials: Mapping[str, Sequence[Scores]]) -> xr.Dataset:
     """`error`, `sd` and `rank` (analysis, trial, parameter), and over the trials `bias`, `rms`, the `coverage`
     of the central 90% intervals, and `uniformity`: the p-value of a chi² test on a ten-bin rank histogram."""
     names = list(dict.fromkeys(name for own in trials.values() for scores in own for name in scores))
-    table = np.array([[[scores.get(name, (np.nan,) * 3) for name in names] for scores in own] for own in trials.values()])
+    table = np.array(
+        [[[scores.get(name, (np.nan,) * 3) for name in names] for scores in own] for own in trials.values()]
+    )
     axes = ("analysis", "trial", "parameter")
     found = xr.Dataset(
         {name: (axes, table[..., index]) for index, name in enumerate(("error", "sd", "rank"))},

@@ -145,7 +145,9 @@ def _groups(problem: Problem, mode: Mode, errors: _Uncertainty, seed: int) -> tu
         groups["sample_stats"] = xr.Dataset({n: (axes, v) for n, v in errors.statistics.items()}, coords)
     for group in ("observed_data", "best_fit", "posterior_predictive"):
         groups[group] = xr.Dataset()
-    groups["best_fit"]["parameters"] = xr.DataArray(np.asarray(mode.fit.values), {"parameter": list(problem.priors.names)})
+    groups["best_fit"]["parameters"] = xr.DataArray(
+        np.asarray(mode.fit.values), {"parameter": list(problem.priors.names)}
+    )
     for observation, own, scale in zip(problem.observations, predicted, scales, strict=True):
         axis = f"{observation.name}_datum"
         replicated = own[1:] + scale[1:, None] * random.normal(size=own[1:].shape)
@@ -164,7 +166,9 @@ def _groups(problem: Problem, mode: Mode, errors: _Uncertainty, seed: int) -> tu
 
 def _matrix(errors: _Uncertainty, names: list[str]) -> Floats:
     """The covariance of some quantities, with zeros for those that are fixed."""
-    pick = np.array([[name == other for other in errors.names] for name in names], float).reshape(len(names), len(errors.names))
+    pick = np.array([[name == other for other in errors.names] for name in names], float).reshape(
+        len(names), len(errors.names)
+    )
     return pick @ errors.covariance @ pick.T
 
 
@@ -193,7 +197,9 @@ def solve(
     if method == "nuts":
         root = nuts.whitening_root(mode.peak.curvature)
         chain = nuts.Sampler(problem, mode.peak.latent, root, np.asarray(settings.target_accept), settings.warmup)  # type: ignore[arg-type]
-        errors = _sampled(problem, mode, nuts.sample(chain, settings.chains, settings.draws, settings.seed, resume, observe))
+        errors = _sampled(
+            problem, mode, nuts.sample(chain, settings.chains, settings.draws, settings.seed, resume, observe)
+        )
         sampler |= {
             "divergences": int(errors.statistics["diverging"].sum()),
             "chains": settings.chains,
@@ -205,12 +211,17 @@ def solve(
     else:
         errors = _gaussian(problem, mode, local, settings)
         if mode.fit.decrement > 0.01:
-            warnings.append("The fit has not converged. Narrow the priors, or fix a parameter that the data cannot see.")
+            warnings.append(
+                "The fit has not converged. Narrow the priors, or fix a parameter that the data cannot see."
+            )
 
     groups, predicted = _groups(problem, mode, errors, settings.seed)
     fit = fit_summary(problem, [own[0] for own in predicted], local)
     # The chance that data replicated from the posterior misfit their source more than the real ones do.
-    misfits = [np.sum((np.asarray(o.data) - own[1:]) ** 2, axis=1) for o, own in zip(problem.observations, predicted, strict=True)]
+    misfits = [
+        np.sum((np.asarray(o.data) - own[1:]) ** 2, axis=1)
+        for o, own in zip(problem.observations, predicted, strict=True)
+    ]
     fit["predictive_p"] = float(np.mean(chdtrc(sum(own.shape[1] for own in predicted), np.sum(misfits, axis=0))))
     if "patch_slip" in errors.draws:
         groups["slip"] = slip_resolution(problem, mode.fit.values, errors.draws["patch_slip"])
@@ -232,8 +243,15 @@ def solve(
         "sampler": sampler | {"seconds": round(time.perf_counter() - began, 2)},
         "warnings": checks.fit_warnings(fit) + warnings + checks.rival_warnings(rivals) + errors.bound_warnings,
         "modes": rivals,
-        "free": [n for n, pin in zip(problem.priors.names, np.asarray(problem.priors.pins), strict=True) if np.isnan(pin) and not n.startswith("patch")],
-        "correlation": {"names": names, "matrix": (matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))).tolist()},
+        "free": [
+            n
+            for n, pin in zip(problem.priors.names, np.asarray(problem.priors.pins), strict=True)
+            if np.isnan(pin) and not n.startswith("patch")
+        ],
+        "correlation": {
+            "names": names,
+            "matrix": (matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))).tolist(),
+        },
         "tensor_covariance": tensor_covariance.tolist(),
     }
     return Result(summary, xr.DataTree.from_dict(groups))

@@ -93,7 +93,9 @@ def parse_cmtsolution(text: str, path: Path) -> list[CatalogueEvent]:
             block = {}
     if block or not events:
         missing = ", ".join(name for name in needed if name not in block)
-        raise QuakegravError(f"{path}, line {min((at for _, at in block.values()), default=1)}: this source lacks {missing}.")
+        raise QuakegravError(
+            f"{path}, line {min((at for _, at in block.values()), default=1)}: this source lacks {missing}."
+        )
     return events
 
 
@@ -107,7 +109,9 @@ def parse_quakeml(text: str, path: Path) -> list[CatalogueEvent]:
         name = re.split(r"[/=#]", str(event.resource_id).removesuffix("/event"))[-1]
         mechanisms = [event.preferred_focal_mechanism(), *event.focal_mechanisms]
         solution = next((m.moment_tensor for m in mechanisms if m and m.moment_tensor and m.moment_tensor.tensor), None)
-        origins = [o for o in (event.preferred_origin(), *event.origins) if o and None not in (o.time, o.latitude, o.longitude)]
+        origins = [
+            o for o in (event.preferred_origin(), *event.origins) if o and None not in (o.time, o.latitude, o.longitude)
+        ]
         if not origins:
             raise QuakegravError(f"{path}: event {name} has no origin with a time and a place.")
         centroid = next((o for o in origins if solution and o.resource_id == solution.derived_origin_id), origins[0])

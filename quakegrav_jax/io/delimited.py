@@ -60,7 +60,9 @@ class Delimited:
         if not any("." in cell for cell in cells):
             for line, cell in zip(self.lines, cells, strict=True):
                 if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) and self._points_elsewhere:
-                    raise QuakegravError(f"{self.path}, line {line}: is the comma in '{cell}' a decimal mark? Remove it.")
+                    raise QuakegravError(
+                        f"{self.path}, line {line}: is the comma in '{cell}' a decimal mark? Remove it."
+                    )
             cells = [cell.replace(",", ".") for cell in cells]
         values = [numbers([cell], self.path, line)[0] for line, cell in zip(self.lines, cells, strict=True)]
         return np.array(values) * (factors or {}).get(unit, 1.0)

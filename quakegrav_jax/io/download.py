@@ -37,7 +37,11 @@ class Client:
             time.sleep(self.backoff * 2 ** (number - 1) if number else 0)
             try:
                 return attempt()
-            except (requests.exceptions.MissingSchema, requests.exceptions.InvalidSchema, requests.exceptions.InvalidURL):
+            except (
+                requests.exceptions.MissingSchema,
+                requests.exceptions.InvalidSchema,
+                requests.exceptions.InvalidURL,
+            ):
                 raise QuakegravError(f"'{url}' is not an http or https address.") from None
             except (requests.Timeout, urllib3.exceptions.TimeoutError):
                 cause = f"no answer within {self.timeout:g} s"
@@ -59,7 +63,9 @@ class Client:
         if response.status_code in _PASSING:
             raise _TryAgain(f"the server answered {response.status_code}")
         if response.status_code in (401, 403):
-            raise QuakegravError(f"{url} needs a login (status {response.status_code}). Use another archive, or log in.")
+            raise QuakegravError(
+                f"{url} needs a login (status {response.status_code}). Use another archive, or log in."
+            )
         raise QuakegravError(
             f"{url} answered with status {response.status_code}. Archives move their folders: give the new address "
             "with --url, or limit the download with --mission."
@@ -74,7 +80,9 @@ class Client:
 
         page = self._persistently(url, attempt)
         if re.search(r"type\s*=\s*[\"']?password", page, re.IGNORECASE):
-            raise QuakegravError(f"{url} is a login page, not a list of files. Use another archive, or check the proxy.")
+            raise QuakegravError(
+                f"{url} is a login page, not a list of files. Use another archive, or check the proxy."
+            )
         links = re.findall(r"href\s*=\s*[\"']?([^\"'\s>?#]+)", page, re.IGNORECASE)
         return sorted({re.split(r"[/\\]", unquote(link))[-1] for link in links})
 
@@ -93,7 +101,9 @@ class Client:
                         file.write(block)
                         if file.tell() > _FILE_LIMIT:
                             part.unlink()
-                            raise QuakegravError(f"{url} is larger than the limit of {_FILE_LIMIT >> 20} MB for one field.")
+                            raise QuakegravError(
+                                f"{url} is larger than the limit of {_FILE_LIMIT >> 20} MB for one field."
+                            )
             except OSError as error:
                 raise write_error(part, error) from None
 

@@ -92,9 +92,11 @@ def _without_header(text: str, path: Path) -> EarthModel:
     for line, row in number_rows(text[first.start() :], path, preamble.count("\n") + 1):
         if isinstance(row, str):
             if not _ND_LABELS.match(row):
-                raise QuakegravError(f"{path}, line {line}: '{row[:40]}' is neither a row of numbers nor a layer's name.")
+                raise QuakegravError(
+                    f"{path}, line {line}: '{row[:40]}' is neither a row of numbers nor a layer's name."
+                )
         elif len(row) not in _LAYOUTS or (rows and len(row) != len(rows[0])):
-            if not rows and len(row) == 5 and "" < preamble.strip():  # a card's line of counts
+            if not rows and len(row) == 5 and preamble.strip() > "":  # a card's line of counts
                 continue
             expected = len(rows[0]) if rows else "4 or 6 (.tvel, .nd), 9 (MINEOS) or 10 (EMC)"
             raise QuakegravError(f"{path}, line {line}: {len(row)} numbers where {expected} are expected.")

@@ -62,11 +62,17 @@ def _quakeml(result: Result, best: Medians) -> str:
 
     place = measured("latitude", "latitude") | measured("longitude", "longitude") | measured("depth", "depth", 1e3)
     origin = q.Origin(**named("origin"), **place, time=UTCDateTime(parse_time(about["time"])), origin_type="centroid")
-    magnitude = q.Magnitude(**named("magnitude"), **measured("mag", "mw"), magnitude_type="Mw", origin_id=origin.resource_id)
+    magnitude = q.Magnitude(
+        **named("magnitude"), **measured("mag", "mw"), magnitude_type="Mw", origin_id=origin.resource_id
+    )
     tensor = q.Tensor(**{k: v for name in COMPONENTS for k, v in measured(f"m_{name[1:]}", name).items()})
-    solution = q.MomentTensor(**named("tensor"), **measured("scalar_moment", "m0"), tensor=tensor, derived_origin_id=origin.resource_id)
+    solution = q.MomentTensor(
+        **named("tensor"), **measured("scalar_moment", "m0"), tensor=tensor, derived_origin_id=origin.resource_id
+    )
     planes = {
-        f"nodal_plane_{number}": q.NodalPlane(*_conventional(*(best[prefix + angle] for angle in ("strike", "dip", "rake"))))
+        f"nodal_plane_{number}": q.NodalPlane(
+            *_conventional(*(best[prefix + angle] for angle in ("strike", "dip", "rake")))
+        )
         for number, prefix in ((1, ""), (2, "aux_"))
         if f"{prefix}strike" in best
     }

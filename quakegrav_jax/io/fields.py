@@ -52,7 +52,11 @@ def why_not_a_solution(file: FieldFile) -> str | None:
 
 def is_tide_free(file: FieldFile) -> bool:
     """Whether C20 lacks the permanent tide: by its value where that is plain, or else by the header."""
-    c20 = file.coefficients[0, 2, 0] * (file.radius / GRACE_RADIUS) ** 2 * file.gm / GRACE_GM if file.max_degree >= 2 else 0.0
+    c20 = (
+        file.coefficients[0, 2, 0] * (file.radius / GRACE_RADIUS) ** 2 * file.gm / GRACE_GM
+        if file.max_degree >= 2
+        else 0.0
+    )
     offset = (c20 - _ZERO_TIDE_C20) / -_PERMANENT_TIDE
     return bool(offset > 0.5 if abs(offset) < 2 else file.tide_free and abs(c20) > 1e-4)
 
@@ -156,7 +160,9 @@ def read_series(
     if not solutions:
         seen = "; ".join(f"{_some(names)}: {reason}" for reason, names in skipped.items())
         deeper = ' To search its subfolders, set grace.pattern = "**/*".' if any(folder.glob("*/*")) else ""
-        raise QuakegravError(f"{folder} holds no monthly gravity field ({seen or f'no file matches {pattern}'}).{deeper}")
+        raise QuakegravError(
+            f"{folder} holds no monthly gravity field ({seen or f'no file matches {pattern}'}).{deeper}"
+        )
     if not allow_mixed:
         _one_release(solutions, folder)
     solutions = _without_copies(solutions, folder, skipped)

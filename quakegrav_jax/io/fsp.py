@@ -13,14 +13,18 @@ from .text import numbers, to_number
 
 FSP = re.compile(r"^\s*%.*FINITE-SOURCE RUPTURE MODEL|^\s*%\s*Mech\s*:", re.MULTILINE | re.IGNORECASE)
 
-_SETTING = re.compile(r"\b(STRK|STRIKE|DIP|RAKE|Dx|Dz|Mo|Nsbfs|Nsg)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)", re.IGNORECASE)
+_SETTING = re.compile(
+    r"\b(STRK|STRIKE|DIP|RAKE|Dx|Dz|Mo|Nsbfs|Nsg)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)", re.IGNORECASE
+)
 _NEEDED = ("LAT", "LON", "Z", "SLIP", "STRIKE", "DIP", "RAKE", "DX", "DZ")
 
 
 def _rigidity(text: str, depth: Floats) -> Floats | None:
     """The rigidity at each depth from the header's layers (depth of top, vp, vs, density), if it has them."""
     section = re.search(r"VELOCITY-DENSITY STRUCTURE(.*?)SOURCE MODEL PARAMETERS", text, re.DOTALL | re.IGNORECASE)
-    rows = [[to_number(word) for word in row.strip("% \t").split()] for row in (section[1] if section else "").split("\n")]
+    rows = [
+        [to_number(word) for word in row.strip("% \t").split()] for row in (section[1] if section else "").split("\n")
+    ]
     layers = np.array([row[:4] for row in rows if len(row) >= 4 and None not in row], float)
     if not len(layers) or (np.diff(layers[:, 0]) < 0).any() or not (layers[:, 2:] < 15).all():
         return None

@@ -34,7 +34,9 @@ def _stamps(fields: Floats, lines: list[int], path: Path) -> Floats:
     return months + np.round(1e3 * (((day - 1) * 24 + hour) * 3600 + minute * 60 + second)).astype("timedelta64[ms]")
 
 
-def _record(station: str, times: Floats, columns: list[Floats], path: Path) -> tuple[np.datetime64, float, list[Floats]]:
+def _record(
+    station: str, times: Floats, columns: list[Floats], path: Path
+) -> tuple[np.datetime64, float, list[Floats]]:
     seconds = (times - times.min()) / np.timedelta64(1, "s")
     steps = np.diff(np.unique(seconds))
     if not len(steps):
@@ -87,7 +89,9 @@ def parse_ggp(text: str, path: Path) -> Record:
         pressure_scale = 1.0
     names = [re.search(rf"(?im)^\s*{key}\s*:\s*(\S.*?)\s*$", header) for key in ("station", "instrument")]
     station = " ".join(name[1] for name in names if name) or path.stem
-    start, interval, (gravity, pressure) = _record(station, _stamps(np.array(clocks), lines, path), list(np.array(rows).T), path)
+    start, interval, (gravity, pressure) = _record(
+        station, _stamps(np.array(clocks), lines, path), list(np.array(rows).T), path
+    )
     delay = entry("time delay")[1] or 0.0
     return Record(
         station,
@@ -106,8 +110,12 @@ def parse_tsoft(text: str, path: Path, channel: int | None = None) -> Record:
     if start_of_data is None:
         raise QuakegravError(f"{path} has no [DATA] section.")
     header = text[: start_of_data.start()]
-    sections = {key.upper(): body.strip() for key, body in re.findall(r"\[([\w-]+)\]((?:(?!\n\s*\[).)*)", header, re.DOTALL)}
-    channels, units = ([row.strip() for row in sections.get(key, "").split("\n") if row.strip()] for key in ("CHANNELS", "UNITS"))
+    sections = {
+        key.upper(): body.strip() for key, body in re.findall(r"\[([\w-]+)\]((?:(?!\n\s*\[).)*)", header, re.DOTALL)
+    }
+    channels, units = (
+        [row.strip() for row in sections.get(key, "").split("\n") if row.strip()] for key in ("CHANNELS", "UNITS")
+    )
     if not channels or (channel or 1) > len(channels):
         raise QuakegravError(f"{path} lists {len(channels)} channels, so there is no channel {channel or 1}.")
     units += [""] * len(channels)

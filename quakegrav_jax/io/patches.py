@@ -31,7 +31,11 @@ _RANGES = {
 }
 _HINTS = {"depth": " Depths are in km, positive down.", "slip": " Slip is in m.", "moment": " Moments are in N m."}
 _LENGTH = {"km": 1.0, "m": 1e-3}
-_CSV_UNITS = {"slip": {"m": 1.0, "cm": 0.01}, "rigidity": {"pa": 1.0, "gpa": 1e9}, "moment": {"nm": 1.0, "dynecm": DYNE_CM}}
+_CSV_UNITS = {
+    "slip": {"m": 1.0, "cm": 0.01},
+    "rigidity": {"pa": 1.0, "gpa": 1e9},
+    "moment": {"nm": 1.0, "dynecm": DYNE_CM},
+}
 _CSV_UNITS |= dict.fromkeys(["depth", "length", "width"], _LENGTH)
 _CSV_COLUMNS = PLACE_COLUMNS | {"depth": ("z",), "strike": ("strk",), "moment": ("m0", "mo"), "rigidity": ("mu",)}
 _CSV_COLUMNS |= dict.fromkeys(["dip", "rake", "slip", "length", "width"], ())
@@ -89,7 +93,9 @@ def parse_subfaults(text: str, path: Path) -> SlipModel:
             rows.append([*values, size[1], size[3], values[-1] * factor])
     total = re.search(r"(?i)number of fault_segments\s*=\s*(\d+)", text)
     if not rows or len(rows) != promised or (total and int(total[1]) != len(outlines)):
-        raise QuakegravError(f"{path} has {len(rows)} patches, which is not what its header promises. It may be cut short.")
+        raise QuakegravError(
+            f"{path} has {len(rows)} patches, which is not what its header promises. It may be cut short."
+        )
     table = np.array(rows)
     # Some USGS files list a point a fifth of a cell off each patch's centre. A segment's outline is centred
     # truly, so its patches are moved to share that centre.
@@ -110,7 +116,9 @@ def parse_geojson(text: str, path: Path) -> SlipModel:
         model = json.loads(text)
         features = model["features"]
         corners = np.array([feature["geometry"]["coordinates"][0][:4] for feature in features], float)
-        slip, rake, moment = np.array([[f["properties"][k] for k in ("slip", "rake", "sf_moment")] for f in features], float).T
+        slip, rake, moment = np.array(
+            [[f["properties"][k] for k in ("slip", "rake", "sf_moment")] for f in features], float
+        ).T
         stated = float(model.get("metadata", {}).get("epicenter", {}).get("moment") or 0) or None
         longitude, latitude, metres = np.moveaxis(corners.reshape(len(slip), 4, 3), -1, 0)
     except json.JSONDecodeError as error:
@@ -125,7 +133,9 @@ def parse_geojson(text: str, path: Path) -> SlipModel:
         across = np.cos(np.deg2rad(latitude.mean(axis=1, keepdims=True)))
         position = np.stack([RADIUS * np.deg2rad(latitude), RADIUS * np.deg2rad(longitude) * across, metres / 1e3], -1)
         normal = np.cross(position[:, 2] - position[:, 0], position[:, 3] - position[:, 1]) / 2
-        north, east, down = np.where(normal[:, 2:] > 1e-6 * np.abs(normal).max(axis=1, keepdims=True), -normal, normal).T
+        north, east, down = np.where(
+            normal[:, 2:] > 1e-6 * np.abs(normal).max(axis=1, keepdims=True), -normal, normal
+        ).T
         # A vertical patch has no upper side; its first edge runs along strike.
         edge = position[:, 1] - position[:, 0]
         vertical = np.abs(down) < 1e-2 * np.hypot(north, east)

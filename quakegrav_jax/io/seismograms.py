@@ -47,7 +47,9 @@ def parse_seismograms(data: bytes, path: Path, file_format: str) -> list[Record]
             start = np.datetime64(trace.stats.starttime.ns // 1000, "us")
             records.append(Record(trace.id, start, float(trace.stats.delta), values.astype(float)))
     if not records:
-        raise QuakegravError(f"{path} holds no vertical channel, and the radial modes move the ground only up and down.")
+        raise QuakegravError(
+            f"{path} holds no vertical channel, and the radial modes move the ground only up and down."
+        )
     return records
 
 

@@ -142,9 +142,14 @@ def _mended(values: Floats, interval: float) -> Floats:
     # Longer gaps get the cubic that meets the tide's level and slope at both ends.
     for (gap,) in scipy.ndimage.find_objects(scipy.ndimage.label(np.isnan(values))[0]):
         ends = []
-        for edge, side in ((gap.start - 1, np.s_[max(gap.start - hour, 0) : gap.start]), (gap.stop, np.s_[gap.stop : gap.stop + hour])):
+        for edge, side in (
+            (gap.start - 1, np.s_[max(gap.start - hour, 0) : gap.start]),
+            (gap.stop, np.s_[gap.stop : gap.stop + hour]),
+        ):
             index = np.arange(*side.indices(len(values)))[np.isfinite(values[side])]
-            local = np.polynomial.Polynomial.fit(index, values[index], min(len(index) // 8, 3), [edge - hour, edge + hour])
+            local = np.polynomial.Polynomial.fit(
+                index, values[index], min(len(index) // 8, 3), [edge - hour, edge + hour]
+            )
             ends.append((edge, local(edge), local.deriv()(edge)))
         values[gap] = scipy.interpolate.CubicHermiteSpline(*np.transpose(ends))(np.arange(gap.start, gap.stop))
     return values
@@ -176,5 +181,14 @@ def clean(record: Record, admittance: float) -> Record:
     first, last = np.flatnonzero(np.isfinite(values))[[0, -1]]
     start, values = record.start + np.timedelta64(round(1e6 * first * interval), "us"), values[first : last + 1]
     sections = scipy.signal.butter(4, _TIDE_CORNER, "highpass", fs=1 / interval, output="sos")
-    passed = scipy.signal.sosfiltfilt(sections, _mended(values, interval), padlen=int(3 / (_TIDE_CORNER * interval)) // 2)
-    return replace(record, start=start, interval=interval, values=np.where(np.isfinite(values), passed, np.nan), scale=1.0, pressure=None)
+    passed = scipy.signal.sosfiltfilt(
+        sections, _mended(values, interval), padlen=int(3 / (_TIDE_CORNER * interval)) // 2
+    )
+    return replace(
+        record,
+        start=start,
+        interval=interval,
+        values=np.where(np.isfinite(values), passed, np.nan),
+        scale=1.0,
+        pressure=None,
+    )

@@ -26,7 +26,12 @@ def ranks(calibration: xr.Dataset, name: str = "mrr", ax: Axes | None = None) ->
     for colour, method in zip(COLOURS, calibration["analysis"].values, strict=False):
         values = calibration["rank"].sel(analysis=method, parameter=name).values
         ax.stairs(*np.histogram(values[np.isfinite(values)], _BINS, (0, 1)), color=colour, linewidth=1.8, label=method)
-    ax.set(xlabel="share of the posterior below the truth", ylabel="trials", title=label(name).partition(" (")[0], ylim=(0, None))
+    ax.set(
+        xlabel="share of the posterior below the truth",
+        ylabel="trials",
+        title=label(name).partition(" (")[0],
+        ylim=(0, None),
+    )
     ax.legend(frameon=False, fontsize=8)
     return ax
 
@@ -48,7 +53,10 @@ def summarize(calibration: xr.Dataset) -> dict[str, Any]:
     for method in calibration["analysis"].values.tolist():
         own = calibration.sel(analysis=method)
         keys = ("bias", "rms", "coverage", "uniformity")
-        each = {name: {key: float(own[key].sel(parameter=name)) for key in keys} for name in own["parameter"].values.tolist()}
+        each = {
+            name: {key: float(own[key].sel(parameter=name)) for key in keys}
+            for name in own["parameter"].values.tolist()
+        }
         five = [each[name] for name in FIVE if name in each]
         methods[method] = {"parameters": each, "warned": float(own["warned"].mean())}
         methods[method] |= {key: float(np.mean([one[key] for one in five])) for key in ("coverage", "rms") if five}
@@ -75,9 +83,14 @@ def remarks(summary: dict[str, Any]) -> list[str]:
     lines = []
     for method, own in summary["methods"].items():
         parts = [f"90% intervals of the tensor cover {own['coverage']:.1%}"] if "coverage" in own else []
-        parts += [f"false alarms {rate:.1%} at a nominal {float(level):.0%}" for level, rate in own.get("false_alarms", {}).items()]
+        parts += [
+            f"false alarms {rate:.1%} at a nominal {float(level):.0%}"
+            for level, rate in own.get("false_alarms", {}).items()
+        ]
         parts.append(f"{own['warned']:.0%} of {summary['trials']} trials drew a warning")
         lines.append(f"{method}: {'; '.join(parts)}")
     if "rms_ratio" in summary:
-        lines.append(f"rms error over that of Han's method, averaged over the five components: {summary['rms_ratio']:.2f}")
+        lines.append(
+            f"rms error over that of Han's method, averaged over the five components: {summary['rms_ratio']:.2f}"
+        )
     return lines

@@ -22,12 +22,14 @@ _PER_MOMENT = 1e-35
 _RESPONSE = "F{} (10⁻³⁵ per N m)"
 
 
-def _response(tables: ResponseTables, depths: Sequence[float] | Floats, part: Part = "total") -> Floats:
+def deviatoric_response(tables: ResponseTables, depths: Sequence[float] | Floats, part: Part = "total") -> Floats:
     """F_m (depth, degree, m) for a deviatoric source: C_l0 per Mrr, C_l1 per Mrt and S_l2 per Mtp."""
     top, bottom = tables.boundaries[0], tables.boundaries[-1]
     if not all(top <= depth <= bottom for depth in depths):
         raise QuakegravError(f"The tables hold depths from {top:g} to {bottom:g} km.")
-    terms = compiled(DepthTable.__call__)(DepthTable.through(tables.depth, getattr(tables, part)), np.array(depths, float))
+    terms = compiled(DepthTable.__call__)(
+        DepthTable.through(tables.depth, getattr(tables, part)), np.array(depths, float)
+    )
     return np.stack([terms[..., 0] - terms[..., 1], terms[..., 2], terms[..., 3]], axis=-1) / _PER_MOMENT
 
 
@@ -40,33 +42,41 @@ def _by_degree(ax: Axes, curves: Floats, depths: Sequence[float], style: str = "
     return ax
 
 
-def response_by_degree(tables: ResponseTables, order: int = 0, depths: Sequence[float] = (10, 20, 30), ax: Axes | None = None) -> Axes:
+def response_by_degree(
+    tables: ResponseTables, order: int = 0, depths: Sequence[float] = (10, 20, 30), ax: Axes | None = None
+) -> Axes:
     """F_m against degree: the Stokes coefficient of order m per N m of a deviatoric Mrr, Mrt or Mtp."""
-    ax = _by_degree(axes_or_new(ax), _response(tables, depths)[..., order], depths)
+    ax = _by_degree(axes_or_new(ax), deviatoric_response(tables, depths)[..., order], depths)
     ax.set_ylabel(_RESPONSE.format("₀₁₂"[order]))
     return ax
 
 
-def response_parts(tables: ResponseTables, order: int = 0, depths: Sequence[float] = (10, 20, 30), ax: Axes | None = None) -> Axes:
+def response_parts(
+    tables: ResponseTables, order: int = 0, depths: Sequence[float] = (10, 20, 30), ax: Axes | None = None
+) -> Axes:
     """F_m's parts: the motion of the solid surface (solid lines) and the interior's change of density (dashed)."""
-    ax = _by_degree(axes_or_new(ax), _response(tables, depths, "surface")[..., order], depths, "-", ", surface")
-    _by_degree(ax, _response(tables, depths, "interior")[..., order], depths, "--", ", interior")
+    ax = _by_degree(
+        axes_or_new(ax), deviatoric_response(tables, depths, "surface")[..., order], depths, "-", ", surface"
+    )
+    _by_degree(ax, deviatoric_response(tables, depths, "interior")[..., order], depths, "--", ", interior")
     ax.set_ylabel(_RESPONSE.format("₀₁₂"[order]))
     return ax
 
 
 def response_ratio(tables: ResponseTables, depths: Sequence[float] = (5, 10, 20, 30), ax: Axes | None = None) -> Axes:
     """|F_1 / F_0| against degree. Where it is small, moment and dip cannot be told apart."""
-    response = _response(tables, depths)
+    response = deviatoric_response(tables, depths)
     ax = _by_degree(axes_or_new(ax), np.abs(response[..., 1]) / np.maximum(np.abs(response[..., 0]), 1e-12), depths)
     ax.set(ylabel="|F₁ / F₀|", ylim=(0, 3))
     return ax
 
 
-def response_by_depth(tables: ResponseTables, degree: int = 30, max_depth: float = 60.0, ax: Axes | None = None) -> Axes:
+def response_by_depth(
+    tables: ResponseTables, degree: int = 30, max_depth: float = 60.0, ax: Axes | None = None
+) -> Axes:
     """F_0, F_1 and F_2 of one degree against depth, with their jumps at layer boundaries."""
     ax, depths = axes_or_new(ax), np.linspace(tables.boundaries[0], max_depth, 500)
-    for order, curve in enumerate(_response(tables, depths)[:, degree].T):
+    for order, curve in enumerate(deviatoric_response(tables, depths)[:, degree].T):
         ax.plot(curve, depths, color=COLOURS[order], label=f"F{'₀₁₂'[order]}")
     ax.axvline(0, color=GREY, linewidth=0.6)
     ax.set(xlabel=f"{_RESPONSE.format('')} at degree {degree}", ylabel="depth (km)", ylim=(max_depth, 0))
@@ -90,13 +100,17 @@ def field(
     return field_map(lon, lat, values, f"{quantity} ({UNITS[quantity.lower()]})", limit, ax)
 
 
-def field_by_order(model: ForwardModel, source: Source, order: int, limit: float | None = None, ax: Axes | None = None) -> Axes:
+def field_by_order(
+    model: ForwardModel, source: Source, order: int, limit: float | None = None, ax: Axes | None = None
+) -> Axes:
     """A map of the gravity of order 0, 1 or 2 about the source: from its diagonal, dip-slip or strike-slip part."""
     points = flat_points(source)
     rr, tt, pp, rt, rp, tp = np.asarray(points.tensor).T
     none, mean, half = 0 * rr, (tt + pp) / 2, (tt - pp) / 2
     parts = [(rr, mean, mean, none, none, none), (none, none, none, rt, rp, none), (none, half, -half, none, none, tp)]
-    part = MomentTensor(np.transpose(parts[order]), points.latitude, points.longitude, points.depth, points.depth_spread)
+    part = MomentTensor(
+        np.transpose(parts[order]), points.latitude, points.longitude, points.depth, points.depth_spread
+    )
     ax = field(model(part), float(points.latitude.mean()), float(points.longitude.mean()), limit=limit, ax=ax)
     ax.set_title(f"order {order}")
     return ax
@@ -109,7 +123,11 @@ def localized_series(step: GraceStep, name: str | None = None, ax: Axes | None =
     """
     ax, labels = axes_or_new(ax, (7.0, 3.0)), step.localization.labels
     if name is not None and (step.localization.mixing is not None or name not in labels):
-        hint = suggest(name, labels) if step.localization.mixing is None else "Its data are combinations; leave the name out."
+        hint = (
+            suggest(name, labels)
+            if step.localization.mixing is None
+            else "Its data are combinations; leave the name out."
+        )
         raise QuakegravError(f"The step has no datum '{name}'. {hint}")
     index = int(np.argmax(np.abs(step.step) / step.sd)) if name is None else labels.index(name)
     title = labels[index % len(labels)] if step.localization.mixing is None else f"combination {index + 1}"
@@ -118,7 +136,9 @@ def localized_series(step: GraceStep, name: str | None = None, ax: Axes | None =
     ax.plot(time, step.fitted[:, index] - offset, color=GREY, linewidth=0.7, label="whole fit")
     ax.plot(time, step.tectonic[:, index], color=VERMILION, label="the earthquake's terms")
     unit = UNITS.get(title, "µGal")
-    ax.set(xlabel="year", ylabel=f"{title} ({unit})", title=f"step {step.step[index]:.3g} ± {step.sd[index]:.2g} {unit}")
+    ax.set(
+        xlabel="year", ylabel=f"{title} ({unit})", title=f"step {step.step[index]:.3g} ± {step.sd[index]:.2g} {unit}"
+    )
     ax.legend(frameon=False, fontsize=8)
     return ax
 

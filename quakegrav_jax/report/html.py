@@ -23,7 +23,9 @@ _CITATIONS = {
 Panel = tuple[str, Figure]
 
 
-def _single(size: tuple[float, float] = (4.2, 3.5), margins: tuple[float, ...] = (0.7, 0.55, 0.2, 0.35)) -> tuple[Figure, Any]:
+def _single(
+    size: tuple[float, float] = (4.2, 3.5), margins: tuple[float, ...] = (0.7, 0.55, 0.2, 0.35)
+) -> tuple[Figure, Any]:
     """A figure with one axes and fixed margins (left, bottom, right, top) in inches, which draws quickly."""
     figure, (left, bottom, right, top) = Figure(figsize=size), np.divide(margins, size * 2)
     return figure, figure.add_axes((left, bottom, 1 - left - right, 1 - bottom - top))
@@ -49,7 +51,7 @@ def _mechanism(result: Result) -> Iterator[Panel]:
 def _data(result: Result) -> Iterator[Panel]:
     if "maps" in result.data.children:
         for which in ("data", "model", "residual"):
-            yield _drawn("", plot.gravity, result, which, margins=(0.55, 0.35, 0.85, 0.35))
+            yield _drawn("", plot.gravity, result, which, margins=(0.55, 0.35, 0.65, 0.35))
 
 
 def _fit(result: Result) -> Iterator[Panel]:
@@ -81,7 +83,9 @@ def _pairs(result: Result) -> Iterator[Panel]:
     if (count := len(plot.pair_names(result))) > 1:
         side = 1.15 * count + 1
         figure = Figure(figsize=(side, side))
-        grid = figure.add_gridspec(count, count, left=0.75 / side, bottom=0.6 / side, right=0.99, top=0.99, wspace=0.07, hspace=0.07)
+        grid = figure.add_gridspec(
+            count, count, left=0.75 / side, bottom=0.6 / side, right=0.99, top=0.99, wspace=0.07, hspace=0.07
+        )
         axes = np.full((count, count), None)
         for row, column in zip(*np.tril_indices(count), strict=True):
             axes[row, column] = figure.add_subplot(grid[row, column])
@@ -96,12 +100,24 @@ def _chains(result: Result) -> Iterator[Panel]:
 
 
 _SECTIONS = (
-    ("Data and model", "The step in downward gravity, in the patterns that the observation sees. The star is the centroid.", _data),
+    (
+        "Data and model",
+        "The step in downward gravity, in the patterns that the observation sees. The star is the centroid. North-south stripes in the residual are GRACE's noise, which the fit allows for.",
+        _data,
+    ),
     ("Fit", "", _fit),
-    ("Slip", "Where the resolution is far below 1, the pattern comes from the smoothing prior and not from the data.", _slip),
+    (
+        "Slip",
+        "Where the resolution is far below 1, the pattern comes from the smoothing prior and not from the data.",
+        _slip,
+    ),
     ("Trade-offs", "The dark regions hold 50% of the probability, and with the light ones 90%.", _trade_offs),
     ("All pairs", "", _pairs),
-    ("Chains", "The parameters with the fewest independent draws. Well-mixed chains overlap and do not drift.", _chains),
+    (
+        "Chains",
+        "The parameters with the fewest independent draws. Well-mixed chains overlap and do not drift.",
+        _chains,
+    ),
 )
 
 
@@ -117,12 +133,17 @@ def _catalogue(result: Result) -> dict[str, str]:
     event = result.summary["event"]
     values = {name: f"{event[name]:g}" for name in ("latitude", "longitude", "depth") if name in event}
     if "tensor" in event:
-        m0, planes = float(scalar_moment(event["tensor"])), np.asarray(compiled(nodal_planes)(np.array(event["tensor"])))
+        m0, planes = (
+            float(scalar_moment(event["tensor"])),
+            np.asarray(compiled(nodal_planes)(np.array(event["tensor"]))),
+        )
         turn = np.abs((planes[:, 0] - result.parameters["strike"]["median"] + 90) % 180 - 90)
         if np.abs(planes[0, 1] - planes[1, 1]) > 30:
             turn = np.abs(planes[:, 1] - result.parameters["dip"]["median"])
         for prefix, plane in zip(("", "aux_"), planes[np.argsort(turn)], strict=True):
-            values |= {prefix + name: f"{angle:.0f}" for name, angle in zip(("strike", "dip", "rake"), plane, strict=True)}
+            values |= {
+                prefix + name: f"{angle:.0f}" for name, angle in zip(("strike", "dip", "rake"), plane, strict=True)
+            }
         moments = {"m0": m0, **dict(zip(COMPONENTS, event["tensor"], strict=True))}
         values |= {name: f"{value / result._moment_unit:.2f}" for name, value in moments.items()}
         values["mw"] = f"{2 / 3 * (np.log10(m0) - 9.1):.2f}"

@@ -38,8 +38,15 @@ def mode_decay(modes: ModeAmplitudes, overtone: int = 0, ax: Axes | None = None)
         ax.plot(one.envelope_time / 86400, one.envelope, "o", color=colour, markersize=4)
     time = np.linspace(0, max(one.envelope_time.max(initial=86400.0) for one, _ in stations), 60)
     (q, q_sd), frequency = modes.q[index], modes.frequency[index][0]
-    ax.plot(time / 86400, abs(modes.amplitude[index]) * np.exp(-np.pi * frequency / q * time), color="black", linewidth=1)
-    ax.set(xlabel="days from the centroid time", ylabel="amplitude (nm/s²)", ylim=(0, None), title=f"{overtone}S0: Q = {q:.0f} ± {q_sd:.0f}")
+    ax.plot(
+        time / 86400, abs(modes.amplitude[index]) * np.exp(-np.pi * frequency / q * time), color="black", linewidth=1
+    )
+    ax.set(
+        xlabel="days from the centroid time",
+        ylabel="amplitude (nm/s²)",
+        ylim=(0, None),
+        title=f"{overtone}S0: Q = {q:.0f} ± {q_sd:.0f}",
+    )
     return ax
 
 

@@ -110,8 +110,13 @@ def trade_off(result: Result, x: str = "dip", y: str = "m0", ax: Axes | None = N
         lines, title = grid["m0"] * np.sin(np.deg2rad(2 * grid["dip"])), label("m0_sin_2dip")
     elif set(grid) == {"strike", "rake"}:
         rake, flatness = np.deg2rad(grid["rake"]), np.cos(np.deg2rad(result.parameters["dip"]["median"]))
-        lines = grid["strike"] - np.rad2deg(np.unwrap(np.unwrap(np.arctan2(flatness * np.sin(rake), np.cos(rake))), axis=0))
-        lines, title = lines + 360 * np.round((result.parameters["slip_azimuth"]["median"] - lines.mean()) / 360), label("slip_azimuth")
+        lines = grid["strike"] - np.rad2deg(
+            np.unwrap(np.unwrap(np.arctan2(flatness * np.sin(rake), np.cos(rake))), axis=0)
+        )
+        lines, title = (
+            lines + 360 * np.round((result.parameters["slip_azimuth"]["median"] - lines.mean()) / 360),
+            label("slip_azimuth"),
+        )
     if lines is not None:
         ax.clabel(ax.contour(grid[x], grid[y], lines, 6, colors=GREY, linewidths=0.7, linestyles="--"), fontsize=8)
         ax.set_title(f"dashed: {title}", fontsize=9)
@@ -137,7 +142,10 @@ def pairs(result: Result, names: Sequence[str] | None = None, axes: Any = None) 
         else:
             _regions(ax, draws[column], draws[row])
         ax.set_xlim(_span(draws[column]))
-        for axis, name, shown in ((ax.xaxis, names[column], row == len(names) - 1), (ax.yaxis, names[row], column == 0 < row)):
+        for axis, name, shown in (
+            (ax.xaxis, names[column], row == len(names) - 1),
+            (ax.yaxis, names[row], column == 0 < row),
+        ):
             if shown:
                 axis.set_major_locator(MaxNLocator(3))
                 axis.set_label_text(label(name), fontsize=9)
@@ -162,7 +170,9 @@ def depth(result: Result, ax: Axes | None = None) -> Axes:
     for boundary in result.data["earth"]["boundary"].values:
         if top <= boundary <= bottom:
             ax.axhline(boundary, color=GREY, linewidth=0.8, linestyle="--")
-            ax.text(0.98, boundary, f"{boundary:g} km", transform=ax.get_yaxis_transform(), ha="right", va="bottom", size=8)
+            ax.text(
+                0.98, boundary, f"{boundary:g} km", transform=ax.get_yaxis_transform(), ha="right", va="bottom", size=8
+            )
     ax.set(ylim=(bottom, top), ylabel=label("depth"), xlabel="probability per km")
     ax.set_title("dashed: layer boundaries", fontsize=9)
     return ax
@@ -214,7 +224,10 @@ def slip(result: Result, which: str = "slip", ax: Axes | None = None) -> Axes:
     titles = {
         "slip": ("Median slip", "m"),
         "slip_sd": ("Standard deviation of slip", "m"),
-        "resolution": (f"Resolution: {float(patches['resolution'].sum()):.1f} of {patches['slip'].size} patches", "1 is perfect"),
+        "resolution": (
+            f"Resolution: {float(patches['resolution'].sum()):.1f} of {patches['slip'].size} patches",
+            "1 is perfect",
+        ),
         "smearing": ("What 1 m more on the central patch becomes", "m"),
     }
     if which not in titles:
@@ -244,7 +257,9 @@ def scan(fits: xr.Dataset, name: str = "variance_reduction", ax: Axes | None = N
 
 
 def scan_overview(fits: xr.Dataset) -> Figure:
-    names = [name for name in ("variance_reduction", "m0", "dip", "rake", "strike", "m0_sin_2dip") if name in fits.data_vars]
+    names = [
+        name for name in ("variance_reduction", "m0", "dip", "rake", "strike", "m0_sin_2dip") if name in fits.data_vars
+    ]
     figure, axes = panels(2, 3, (11.0, 6.0))
     for name, ax in zip_longest(names, axes):
         scan(fits, name, ax) if name else ax.set_axis_off()

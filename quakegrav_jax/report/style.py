@@ -47,7 +47,7 @@ def plain(text: str) -> str:
 
 def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
     """A figure that pyplot does not track, with its axes as a flat array."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, layout="compressed")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 
@@ -76,7 +76,9 @@ def map_frame(ax: Axes, longitude: tuple[float, float], latitude: tuple[float, f
     ax.set(xlim=longitude, ylim=latitude, aspect=1 / max(np.cos(np.deg2rad(np.mean(latitude))), 0.05))
     for axis, sides in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda x, _, s=sides: f"{abs(w := (x + 180) % 360 - 180):g}°{s[int(w >= 0)]}"))
+        axis.set_major_formatter(
+            FuncFormatter(lambda x, _, s=sides: f"{abs(w := (x + 180) % 360 - 180):g}°{s[int(w >= 0)]}")
+        )
 
 
 def field_map(
@@ -87,5 +89,5 @@ def field_map(
     limit = limit or float(np.nanmax(np.abs(values))) or 1.0
     mesh = ax.pcolormesh(longitude, latitude, values, cmap=DIVERGING, vmin=-limit, vmax=limit, rasterized=True)
     map_frame(ax, (longitude[0], longitude[-1]), (latitude[0], latitude[-1]))
-    ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0.0, 0.04, 1.0)), label=units)
+    ax.figure.colorbar(mesh, ax=ax, fraction=0.04, pad=0.03, label=units)
     return ax

@@ -12,8 +12,9 @@ from jax.typing import ArrayLike
 COMPONENTS = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
 
 
-def from_north_east_down(nn: ArrayLike, ee: ArrayLike, dd: ArrayLike, ne: ArrayLike, nd: ArrayLike,
-                         ed: ArrayLike) -> Array:
+def from_north_east_down(
+    nn: ArrayLike, ee: ArrayLike, dd: ArrayLike, ne: ArrayLike, nd: ArrayLike, ed: ArrayLike
+) -> Array:
     """The up-south-east tensor with these north-east-down components.
 
     >>> from_north_east_down(1, 2, 3, 4, 5, 6).tolist()

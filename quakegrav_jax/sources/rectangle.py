@@ -45,7 +45,9 @@ def _gauss_rule(size: float, max_degree: int, least: int) -> tuple[Floats, Float
     return (nodes + 1) / 2, weights / 2
 
 
-def displace(latitude: ArrayLike, longitude: ArrayLike, azimuth: ArrayLike, ahead: Array, right: Array) -> tuple[Array, Array, Array]:
+def displace(
+    latitude: ArrayLike, longitude: ArrayLike, azimuth: ArrayLike, ahead: Array, right: Array
+) -> tuple[Array, Array, Array]:
     """The places some km ahead of a place and to its right, and the azimuth carried there without turning."""
     lat, heading = jnp.deg2rad(latitude), jnp.deg2rad(azimuth)
     ahead, right = ahead / RADIUS, right / RADIUS

@@ -75,7 +75,9 @@ def _true_values(problem: Problem, plan: _Plan) -> Callable[[Floats], Floats]:
     names, source = problem.priors.names, plan.batch.source
     for name, values in source.items():
         if name not in names:
-            raise QuakegravError(f"source.{name} of the batch is not a free parameter of its config. {suggest(name, names)}")
+            raise QuakegravError(
+                f"source.{name} of the batch is not a free parameter of its config. {suggest(name, names)}"
+            )
         low, high = np.asarray(problem.bounds[name])
         if problem.priors.scales[names.index(name)] != "circle" and not low <= min(values) <= max(values) <= high:
             raise QuakegravError(f"source.{name} of the batch must lie within its config's prior, {low:g} to {high:g}.")
@@ -124,7 +126,10 @@ def _compute(plan: _Plan, chunks: list[tuple[int, int]], folder: Path, advance: 
     for group, own in itertools.groupby(chunks, lambda chunk: chunk[0]):
         problem = plan.groups[group].problem()
         values_of = _true_values(problem, plan)
-        run = sharded(Experiment(problem, candidates(problem, batch.seed), np.int64(batch.seed), batch.truth, batch.starts), min(batch.chunk, count))  # type: ignore[arg-type]
+        run = sharded(
+            Experiment(problem, candidates(problem, batch.seed), np.int64(batch.seed), batch.truth, batch.starts),
+            min(batch.chunk, count),
+        )  # type: ignore[arg-type]
 
         def fit(first: int, run: Callable = run, values_of: Callable = values_of) -> dict[str, Floats]:
             numbers = np.arange(first, min(first + batch.chunk, count))
@@ -135,7 +140,11 @@ def _compute(plan: _Plan, chunks: list[tuple[int, int]], folder: Path, advance: 
         with ThreadPoolExecutor(2) as pool:
             try:
                 for first, columns in zip(firsts, pool.map(fit, firsts), strict=True):
-                    write_netcdf(_chunk_path(folder, group, first), "batch", xr.Dataset({n: ("case", c) for n, c in columns.items()}))
+                    write_netcdf(
+                        _chunk_path(folder, group, first),
+                        "batch",
+                        xr.Dataset({n: ("case", c) for n, c in columns.items()}),
+                    )
                     advance()
             finally:
                 pool.shutdown(cancel_futures=True)
@@ -148,7 +157,9 @@ def _wait(missing: Callable[[], int]) -> None:
         if (now := missing()) < count:
             count, since = now, time.monotonic()
         elif time.monotonic() - since > _PATIENCE:
-            raise QuakegravError("The other processes' chunks do not arrive. All processes must share the output folder.")
+            raise QuakegravError(
+                "The other processes' chunks do not arrive. All processes must share the output folder."
+            )
 
 
 def _assemble(plan: _Plan, folder: Path) -> xr.Dataset:
@@ -163,9 +174,14 @@ def _assemble(plan: _Plan, folder: Path) -> xr.Dataset:
     for key, values in batch.settings.items():
         plain = all(isinstance(v, str) for v in values) or all(type(v) in (int, float) for v in values)
         coords[key.replace(".", "_")] = list(values) if plain else [toml_value(value) for value in values]
-    coords |= {f"source_{name}": list(values) for name, values in batch.source.items()} | {"draw": np.arange(batch.draws)}
+    coords |= {f"source_{name}": list(values) for name, values in batch.source.items()} | {
+        "draw": np.arange(batch.draws)
+    }
     shape = [len(values) for values in coords.values()]
-    units = {name: {"units": unit(name.removesuffix("_sd").removesuffix("_true"))} for name in columns.keys() - {"chi2", "converged"}}
+    units = {
+        name: {"units": unit(name.removesuffix("_sd").removesuffix("_true"))}
+        for name in columns.keys() - {"chi2", "converged"}
+    }
     warnings = list(dict.fromkeys(warning for group in plan.groups for warning in group.warnings))
     if failed := np.count_nonzero(~columns["converged"]):
         warnings.append(f"{failed} of {math.prod(shape)} fits did not converge; see the variable 'converged'.")

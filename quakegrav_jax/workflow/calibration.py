@@ -43,7 +43,13 @@ _TENSOR_AT_THE_SITE = {
     "source": {"kind": "moment-tensor", "latitude": 0, "longitude": 0, "depth": USUAL_DEPTH},
     "inversion": {"method": "linear", "starts": 1, "draws": 10},
 }
-_HAN = {"localization": "window", "noise": "diagonal", "window_degree": 20, "cap_radius": 12.0, "postseismic_days": 150.0}
+_HAN = {
+    "localization": "window",
+    "noise": "diagonal",
+    "window_degree": 20,
+    "cap_radius": 12.0,
+    "postseismic_days": 150.0,
+}
 
 
 def _default_dates(series: Series, real: datetime | None) -> list[datetime]:
@@ -58,7 +64,9 @@ def _default_dates(series: Series, real: datetime | None) -> list[datetime]:
 def _shifted(known: Parameter | None, by: float) -> Parameter | None:
     if known is None or known.same_as or not by:
         return known
-    update: dict[str, Any] = {key: tuple(x + by for x in pair) for key in ("bounds", "uniform") if (pair := getattr(known, key))}
+    update: dict[str, Any] = {
+        key: tuple(x + by for x in pair) for key in ("bounds", "uniform") if (pair := getattr(known, key))
+    }
     update |= {"value": known.value + by} if known.value is not None else {}
     update |= {"normal": (known.normal[0] + by, known.normal[1])} if known.normal else {}
     return known.model_copy(update=update)
@@ -70,8 +78,9 @@ def _moved(config: Config, site: Floats, date: datetime, real: bool) -> Config:
     data = config.model_dump(mode="json", exclude_none=True, exclude_unset=True, exclude={"modes", "tensor"})
     data["event"] |= {"time": date, "latitude": site[0], "longitude": site[1]}
     data["source"] = [
-        table.model_copy(update={"latitude": _shifted(table.latitude, north), "longitude": _shifted(table.longitude, east)})
-        .model_dump(exclude_none=True, exclude_unset=True)
+        table.model_copy(
+            update={"latitude": _shifted(table.latitude, north), "longitude": _shifted(table.longitude, east)}
+        ).model_dump(exclude_none=True, exclude_unset=True)
         for table in config.source
     ]
     if real and not (north or east):
@@ -81,7 +90,9 @@ def _moved(config: Config, site: Floats, date: datetime, real: bool) -> Config:
     return load_config(data)
 
 
-def _with_source(series: Series, model: ForwardModel, source: MomentTensor, date: datetime, postseismic: Sequence[float]) -> Series:
+def _with_source(
+    series: Series, model: ForwardModel, source: MomentTensor, date: datetime, postseismic: Sequence[float]
+) -> Series:
     step, creep = earthquake_terms(series, date, "log", postseismic[1])
     change = np.asarray(model(source).coefficients) * as_measured(model)
     return replace(series, coefficients=series.coefficients + np.multiply.outer(step + postseismic[0] * creep, change))
@@ -128,15 +139,25 @@ def calibrate(
     """
     if config is None and sites is None:
         raise QuakegravError("Give the places with --sites FILE.csv, or an event's config to calibrate at its place.")
-    if config is None and (wrong := [key for key in overrides or {} if key.startswith("source.") and key != "source.depth"]):
-        raise QuakegravError(f"{wrong[0]} can be set only with a config; without one the source is a tensor at each site.")
+    if config is None and (
+        wrong := [key for key in overrides or {} if key.startswith("source.") and key != "source.depth"]
+    ):
+        raise QuakegravError(
+            f"{wrong[0]} can be set only with a config; without one the source is a tensor at each site."
+        )
     path = {} if grace is None or isinstance(grace, Series) else {"grace.path": grace}
     base = load_config(config or _TENSOR_AT_THE_SITE, {"grace.noise_scale": False} | dict(overrides or {}) | path)
     table, real = grace_table(base), config is not None
     if not isinstance(grace, Series) and table.path and table.path.is_file():
         raise QuakegravError("Calibration needs the monthly fields, not a stored observation. Give --grace DIR.")
     home = np.array([base.event.latitude, base.event.longitude])
-    places = home[None] if sites is None else read_sites(Path(sites)) if isinstance(sites, Path | str) else np.array(sites, float)
+    places = (
+        home[None]
+        if sites is None
+        else read_sites(Path(sites))
+        if isinstance(sites, Path | str)
+        else np.array(sites, float)
+    )
     series = (grace if isinstance(grace, Series) else load_series(table)).truncated(table.max_degree)
     try:
         times = [parse_time(date) for date in dates or ()]
@@ -151,14 +172,18 @@ def calibrate(
     if real:
         problem = prepare(base.model_copy(update={"modes": None, "tensor": ()}), [grace_step(base, series)]).problem()
         fitted = dict(zip(problem.priors.names, best_fit(problem, base.inversion.seed), strict=True))
-    methods = {"quakegrav": {}} | ({} if real or table.max_degree < 42 else {"han2013": {f"grace.{k}": v for k, v in _HAN.items()}})
+    methods = {"quakegrav": {}} | (
+        {} if real or table.max_degree < 42 else {"han2013": {f"grace.{k}": v for k, v in _HAN.items()}}
+    )
     trials, random = list(itertools.product(places, times)), np.random.default_rng(base.inversion.seed)
     outcomes: dict[str, list] = {method: [] for method in methods}
     warnings: dict[str, None] = {}
     with progress_bar(f"{len(trials)} trials", progress) as advance:
         for index, (site, date) in enumerate(trials):
             moved = _moved(base, site, date, real)
-            layout = Problem(source_priors(with_defaults(moved.source, moved.event, model.rock), moved.event, model.rock), [])
+            layout = Problem(
+                source_priors(with_defaults(moved.source, moved.event, model.rock), moved.event, model.rock), []
+            )
             truth = _truth(layout, fitted, site - home, random)
             source = compiled(Problem.source)(layout, truth)
             spiked = _with_source(series, model, source, date, postseismic)
@@ -171,7 +196,15 @@ def calibrate(
 
     each = ("analysis", "trial")
     found = tabulate({method: [outcome[0] for outcome in own] for method, own in outcomes.items()})
-    found["warned"], found["null_p"] = ((each, [[outcome[i] for outcome in own] for own in outcomes.values()]) for i in (1, 2))
-    coords = {"latitude": [site[0] for site, _ in trials], "longitude": [site[1] for site, _ in trials], "date": [stamp(d) for _, d in trials]}
+    found["warned"], found["null_p"] = (
+        (each, [[outcome[i] for outcome in own] for own in outcomes.values()]) for i in (1, 2)
+    )
+    coords = {
+        "latitude": [site[0] for site, _ in trials],
+        "longitude": [site[1] for site, _ in trials],
+        "date": [stamp(d) for _, d in trials],
+    }
     attrs = {"release": series.release, "warnings": json.dumps(list(warnings))}
-    return found.assign_coords({name: ("trial", np.array(values)) for name, values in coords.items()}).assign_attrs(attrs)
+    return found.assign_coords({name: ("trial", np.array(values)) for name, values in coords.items()}).assign_attrs(
+        attrs
+    )

@@ -58,12 +58,20 @@ def _other_checksums(setup: Setup) -> dict[str, str]:
     paths = [Path(config.earth.model), *([config.grace.path] if config.grace and config.grace.path else [])]
     for table in config.modes.records if config.modes else ():
         paths += [*record_files(table.path), *([table.response] if table.response else [])]
-    return {path.name: hashlib.sha256(read_bytes(path)).hexdigest() for path in paths if path.is_absolute() and path.is_file()}
+    return {
+        path.name: hashlib.sha256(read_bytes(path)).hexdigest()
+        for path in paths
+        if path.is_absolute() and path.is_file()
+    }
 
 
 def provenance(setup: Setup) -> dict[str, Any]:
     versions = {name: metadata.version(name) for name in _PACKAGES} | {"python": platform.python_version()}
-    found: dict[str, Any] = {"config": config_text(setup.config), "versions": versions, "device": jax.devices()[0].platform}
+    found: dict[str, Any] = {
+        "config": config_text(setup.config),
+        "versions": versions,
+        "device": jax.devices()[0].platform,
+    }
     if step := setup.step:
         found["grace"] = {
             "release": step.release,

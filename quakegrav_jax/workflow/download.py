@@ -53,7 +53,9 @@ def _podaac(centre: str, missions: tuple[str, ...]) -> tuple[requests.Session, d
     try:
         import earthaccess
     except ImportError:
-        raise QuakegravError("PO.DAAC needs earthaccess. Install the project with its extra: pip install '.[podaac]'.") from None
+        raise QuakegravError(
+            "PO.DAAC needs earthaccess. Install the project with its extra: pip install '.[podaac]'."
+        ) from None
     try:
         earthaccess.login()
         names = [_COLLECTIONS[mission].format(centre=centre) for mission in missions]
@@ -113,7 +115,9 @@ def download(
         for place, found in links.items():
             named = {name: link for link in found if wanted.fullmatch(name := link.rpartition("/")[2])}
             if not named:
-                raise QuakegravError(f"{place} lists no {centre} fields of degree {degree}. If they have moved, use --url.")
+                raise QuakegravError(
+                    f"{place} lists no {centre} fields of degree {degree}. If they have moved, use --url."
+                )
             for name, link in sorted(named.items()):  # of one solution's forms, the last is the gzipped one
                 if len(missions) == 2 or bool(re.search("_GRFO_|_operational", name)) == (missions == ("grace-fo",)):
                     files[re.sub(r"\.(txt|gfc|gz)", "", name)] = name, link

@@ -45,13 +45,20 @@ def _series(series: Series) -> Facts:
         "start": iso_date(series.start.min()),
         "end": last_day(series.end.max()),
         "filtered": series.filtered,
-        "gaps": [f"{iso_date(a)} to {last_day(b)}" for a, b in zip(reached[days >= _GAP_DAYS], starts[days >= _GAP_DAYS], strict=True)],
-        "overlaps": [f"{iso_date(b)} to {last_day(a)}" for a, b in zip(reached[days < 0], starts[days < 0], strict=True)],
+        "gaps": [
+            f"{iso_date(a)} to {last_day(b)}"
+            for a, b in zip(reached[days >= _GAP_DAYS], starts[days >= _GAP_DAYS], strict=True)
+        ],
+        "overlaps": [
+            f"{iso_date(b)} to {last_day(a)}" for a, b in zip(reached[days < 0], starts[days < 0], strict=True)
+        ],
     }
     if len(series) >= 12:
         level = month_levels(series.coefficients, np.column_stack(background_terms(series, 1, (365.25,))))[0]
         noisy = np.flatnonzero(level > _NOISY)
-        facts["noisy"] = [f"{iso_date(series.start[i])} to {last_day(series.end[i])}: {level[i]:.1f} times the median" for i in noisy]
+        facts["noisy"] = [
+            f"{iso_date(series.start[i])} to {last_day(series.end[i])}: {level[i]:.1f} times the median" for i in noisy
+        ]
     return facts | {"notices": list(series.notices)}
 
 
@@ -176,7 +183,15 @@ def inspect(path: Path | str) -> dict[str, Any]:
     if waveform_format(data):
         return _records(data, path)
     text = decode(data, path)
-    readers: list[Callable[[str, Path], Facts]] = [_config, _field, lambda _, path: _records(data, path), _note, _source, _sites, _earth]
+    readers: list[Callable[[str, Path], Facts]] = [
+        _config,
+        _field,
+        lambda _, path: _records(data, path),
+        _note,
+        _source,
+        _sites,
+        _earth,
+    ]
     for reader in readers:
         with contextlib.suppress(WrongKind):
             return reader(text, path)

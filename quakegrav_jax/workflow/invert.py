@@ -65,7 +65,9 @@ def scan_setup(setup: Setup, name: str, values: ArrayLike) -> xr.Dataset:
         raise QuakegravError("A scan needs a list of one or more finite values.")
     config, (_, links) = setup.config, flatten(setup.sources())
     key = base_name(name)
-    chosen = [i for i, link in enumerate(links) if key in link and name in (key, link[key]) and not key.startswith("patch")]
+    chosen = [
+        i for i, link in enumerate(links) if key in link and name in (key, link[key]) and not key.startswith("patch")
+    ]
     if not chosen:
         names = dict.fromkeys(n for link in links for pair in link.items() for n in pair if not n.startswith("patch"))
         raise QuakegravError(f"The source has no parameter '{name}' to scan. {suggest(name, names)}")
@@ -88,7 +90,11 @@ def scan(config: ConfigLike, name: str, values: ArrayLike, observations: Extra =
 
 
 def score(
-    config: ConfigLike, sources: Mapping[str, Source | Path | str], observations: Extra = (), *, event: str | None = None
+    config: ConfigLike,
+    sources: Mapping[str, Source | Path | str],
+    observations: Extra = (),
+    *,
+    event: str | None = None,
 ) -> list[dict[str, Any]]:
     """How well fixed sources, or source files, fit a config's data: a row for each, the best first.
 

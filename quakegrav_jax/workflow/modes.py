@@ -52,7 +52,9 @@ def record_files(patterns: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(files))
 
 
-def _stated_gain(gains: Mapping[str, tuple[float, float]], modes: Mapping[str, RadialMode]) -> Callable[[float], complex]:
+def _stated_gain(
+    gains: Mapping[str, tuple[float, float]], modes: Mapping[str, RadialMode]
+) -> Callable[[float], complex]:
     if missing := [name for name in modes if name not in gains]:
         raise QuakegravError(f"A record's gain is given for some modes but not for {', '.join(missing)}. Add it.")
 
@@ -112,12 +114,16 @@ def measure_modes(config: ConfigLike) -> ModeAmplitudes:
         cleaned = clean(record, table.admittance)
         for mode in modes.values():
             try:
-                measurements.append(measure(cleaned, time, mode.overtone, mode.frequency, mode.q, table.method, table.skip_hours))
+                measurements.append(
+                    measure(cleaned, time, mode.overtone, mode.frequency, mode.q, table.method, table.skip_hours)
+                )
             except NotDetected as reason:
                 warnings.append(str(reason))
     if not measurements:
         raise QuakegravError(f"No radial mode could be measured. {' '.join(warnings)}")
     found = combine_stations(measurements, table.calibration, {int(name[0]): q for name, q in table.q.items()})
     if not ((np.abs(found.amplitude) > 1e-4) & (np.abs(found.amplitude) < 100)).all():
-        warnings.append("The amplitudes are not those of any earthquake in nm/s². Check the records' scale or response.")
+        warnings.append(
+            "The amplitudes are not those of any earthquake in nm/s². Check the records' scale or response."
+        )
     return replace(found, warnings=(*warnings, *found.warnings))

@@ -28,7 +28,14 @@ def _entries(modes: ModeAmplitudes) -> dict[str, dict[str, Any]]:
         for m in modes.measurements:
             if m.overtone == overtone:
                 relative, of_decay = np.sqrt(np.diag(m.covariance))
-                own = (m.amplitude, m.amplitude * relative, m.q, m.q * of_decay / m.decay, 1e3 * m.frequency, 1e3 * m.frequency_sd)
+                own = (
+                    m.amplitude,
+                    m.amplitude * relative,
+                    m.q,
+                    m.q * of_decay / m.decay,
+                    1e3 * m.frequency,
+                    1e3 * m.frequency_sd,
+                )
                 stations[m.station] = dict(zip(_KEYS, own, strict=True)) | {"phase": np.rad2deg(m.phase)}
         entries[f"{overtone}S0"] = dict(zip(_KEYS, figures, strict=False)) | {"stations": stations}
     return entries
@@ -36,17 +43,26 @@ def _entries(modes: ModeAmplitudes) -> dict[str, dict[str, Any]]:
 
 def amplitude_rows(modes: ModeAmplitudes) -> list[tuple[str, ...]]:
     def row(name: str, entry: dict[str, Any]) -> tuple[str, ...]:
-        forms = ("{amplitude:.3f} ± {amplitude_sd:.3f}", "{q:.0f} ± {q_sd:.0f}", "{frequency_mhz:.6f} ± {frequency_sd_mhz:.6f}", "{phase:.0f}")
+        forms = (
+            "{amplitude:.3f} ± {amplitude_sd:.3f}",
+            "{q:.0f} ± {q_sd:.0f}",
+            "{frequency_mhz:.6f} ± {frequency_sd_mhz:.6f}",
+            "{phase:.0f}",
+        )
         return name, *(form.format(**entry) if form[1:].partition(":")[0] in entry else "" for form in forms)
 
     rows = [("", "amplitude (nm/s²)", "Q", "frequency (mHz)", "phase (°)")]
     return rows + [
-        line for name, entry in _entries(modes).items() for line in (row(name, entry), *(row(f"  {s}", own) for s, own in entry["stations"].items()))
+        line
+        for name, entry in _entries(modes).items()
+        for line in (row(name, entry), *(row(f"  {s}", own) for s, own in entry["stations"].items()))
     ]
 
 
 def config_lines(modes: ModeAmplitudes) -> list[str]:
-    pairs = (f"{n}S0 = [{a:.4f}, {sd:.4f}]" for n, a, sd in zip(modes.overtones, modes.amplitude, modes.sd, strict=True))
+    pairs = (
+        f"{n}S0 = [{a:.4f}, {sd:.4f}]" for n, a, sd in zip(modes.overtones, modes.amplitude, modes.sd, strict=True)
+    )
     lines = ["[modes]", f"amplitudes = {{ {', '.join(pairs)} }}", f"signed = {str(modes.signed).lower()}"]
     if len(modes.overtones) > 1:
         correlation = np.abs(modes.covariance / np.outer(modes.sd, modes.sd))[np.triu_indices(len(modes.sd), 1)]
@@ -58,6 +74,11 @@ def write_modes(modes: ModeAmplitudes, config: Config, folder: Path) -> None:
     table = config.modes
     assert table is not None
     model = mode_model(modes.overtones, config.earth, table.dispersion, table.half_duration)
-    summary = {"format": _FORMAT, "modes": _entries(modes), "signed": modes.signed, "covariance": modes.covariance.tolist()}
+    summary = {
+        "format": _FORMAT,
+        "modes": _entries(modes),
+        "signed": modes.signed,
+        "covariance": modes.covariance.tolist(),
+    }
     contents = png(overview(modes, model)), json.dumps(summary | {"warnings": modes.warnings}, indent=1) + "\n"
     write_together({folder / name: content for name, content in zip(MODES_FILES, contents, strict=True)})

@@ -47,11 +47,15 @@ seed = 0
 def _from_catalogue(path: Path, wanted: str | None) -> dict[str, Any]:
     content, whole = read_source_file(path)
     if isinstance(content, SlipModel):
-        raise QuakegravError(f"{path} is a slip model. Give a catalogue (NDK, CMTSOLUTION, QuakeML), or --time, --lat and --lon.")
+        raise QuakegravError(
+            f"{path} is a slip model. Give a catalogue (NDK, CMTSOLUTION, QuakeML), or --time, --lat and --lon."
+        )
     events = content if whole and wanted is None else [pick_event(content, wanted, path)]
     first = events[0]
     facts: dict[str, Any] = {"name": first.region.title() or first.id, "time": first.time}
-    place = np.array([(e.latitude, first.longitude + (e.longitude - first.longitude + 180) % 360 - 180, e.depth) for e in events])
+    place = np.array(
+        [(e.latitude, first.longitude + (e.longitude - first.longitude + 180) % 360 - 180, e.depth) for e in events]
+    )
     weights = None
     if all(event.tensor for event in events):
         tensors = np.array([event.tensor for event in events])
@@ -75,7 +79,9 @@ def _source_lines(event: Event) -> list[str]:
         priors["depth"] = {"normal": [max(event.depth, floor), 15.0], "bounds": bounds}, "km below sea level"
     if event.tensor and (m0 := float(scalar_moment(np.array(event.tensor)))) >= 1e14:
         priors["m0"] = [float(f"{m0 / 30:.2g}"), min(float(f"{m0 * 30:.2g}"), 2e24)], "N m, uniform in the logarithm"
-    return [f"{name} = {toml_value(value)}" + (f"   # {note}" if note else "") for name, (value, note) in priors.items()]
+    return [
+        f"{name} = {toml_value(value)}" + (f"   # {note}" if note else "") for name, (value, note) in priors.items()
+    ]
 
 
 def new_config(
@@ -95,7 +101,13 @@ def new_config(
     the one that `download` fills.
     """
     facts = _from_catalogue(Path(catalogue).expanduser(), event) if catalogue else {}
-    given: Mapping[str, Any] = {"name": name, "time": time, "latitude": latitude, "longitude": longitude, "depth": depth}
+    given: Mapping[str, Any] = {
+        "name": name,
+        "time": time,
+        "latitude": latitude,
+        "longitude": longitude,
+        "depth": depth,
+    }
     facts = {key: value for key, value in (*facts.items(), *given.items()) if value is not None}
     options = {"time": "--time", "latitude": "--lat", "longitude": "--lon"}
     if missing := [option for key, option in options.items() if key not in facts]:

@@ -65,7 +65,9 @@ def _prior(name: str, known: Parameter, floor: float, label: str) -> float | Pri
     if name in _CIRCULAR and high < low and known.interval:  # [350, 10] runs through north
         high += 360
     if high <= low or (name in _CIRCULAR and high - low > 360 + 1e-9):
-        raise QuakegravError(f"{label}.{name}: [{low:g}, {high:g}] is no interval. Give [low, high], or one number to fix it.")
+        raise QuakegravError(
+            f"{label}.{name}: [{low:g}, {high:g}] is no interval. Give [low, high], or one number to fix it."
+        )
     if sd < math.inf and not low <= mean <= high:
         mean += 360 * math.ceil((low - mean) / 360) if name in _CIRCULAR else 0
         if not low <= mean <= high:
@@ -162,7 +164,7 @@ def source_priors(tables: tuple[SourceTable, ...], event: Event, rock: Rock) -> 
         if bounds[key][0] < floor - 1e-9:
             raise QuakegravError(
                 f"{label}.{key} of {bounds[key][0]:g} km is in the ocean. Depth counts from sea level, and this "
-                f"Earth's sea floor is at {floor:g} km: give {floor:g} or more, or use earth.model = \"prem-dry\"."
+                f'Earth\'s sea floor is at {floor:g} km: give {floor:g} or more, or use earth.model = "prem-dry".'
             )
         if isinstance(family, FaultFamily):
             family = _sized(family, table, bounds, label)

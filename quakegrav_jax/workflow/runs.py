@@ -25,7 +25,9 @@ def check_free(folder: Path, names: tuple[str, ...], overwrite: bool) -> None:
     if not os.access(nearest, os.W_OK):
         raise QuakegravError(f"{nearest} cannot be written to. Choose another folder.")
     if not overwrite and (taken := [name for name in names if (folder / name).exists()]):
-        raise QuakegravError(f"{folder} already holds {taken[-1]}. Choose another folder, or replace it with --overwrite.")
+        raise QuakegravError(
+            f"{folder} already holds {taken[-1]}. Choose another folder, or replace it with --overwrite."
+        )
 
 
 def free_folder(stem: str, names: tuple[str, ...]) -> Path:
@@ -62,7 +64,9 @@ def read_run(folder: Path | str) -> Result:
     except (ValueError, KeyError, TypeError):
         raise QuakegravError(f"{path} is damaged or is not a quakegrav summary. Run the inversion again.") from None
     if version > SUMMARY_FORMAT:
-        raise QuakegravError(f"{path} has format {version}, and this release reads up to {SUMMARY_FORMAT}. Upgrade quakegrav-jax.")
+        raise QuakegravError(
+            f"{path} has format {version}, and this release reads up to {SUMMARY_FORMAT}. Upgrade quakegrav-jax."
+        )
     stored = read_netcdf(path.with_name("posterior.nc"), "posterior")
     return Result(summary, xr.DataTree.from_dict({name: group.to_dataset() for name, group in stored.children.items()}))
 

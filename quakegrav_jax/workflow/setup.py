@@ -108,7 +108,9 @@ def prepare(config: ConfigLike, extra: Extra = ()) -> Setup:
         warnings += amplitudes.warnings
     observations += [*map(_tensor_observation, config.tensor), *(o for o in extra if isinstance(o, Observation))]
     if not observations:
-        raise QuakegravError("There are no data. Add a [grace], [modes] or [tensor] table to the config, or give --grace DIR.")
+        raise QuakegravError(
+            "There are no data. Add a [grace], [modes] or [tensor] table to the config, or give --grace DIR."
+        )
     return Setup(config, model, tuple(observations), steps[0] if steps else None, amplitudes, tuple(warnings))
 
 

@@ -46,11 +46,15 @@ def prior_predictive(config: ConfigLike, draws: int = 1000, observations: Extra 
     found = xr.Dataset({name: ("draw", in_usual_range(name, own)) for name, own in described.items() if own.ndim == 1})
     for real, simulated in zip(problem.observations, problem.with_data(data.T).observations, strict=True):
         found[f"{real.name}_data"] = ("draw", f"{real.name}_datum"), simulated.data.T
-        found.attrs[f"{real.name}_p"] = float(np.mean(np.linalg.norm(simulated.data, axis=0) > np.linalg.norm(real.data)))
+        found.attrs[f"{real.name}_p"] = float(
+            np.mean(np.linalg.norm(simulated.data, axis=0) > np.linalg.norm(real.data))
+        )
     return found
 
 
-def simulation_ranks(config: ConfigLike, count: int = 100, observations: Extra = (), *, progress: bool = False) -> xr.Dataset:
+def simulation_ranks(
+    config: ConfigLike, count: int = 100, observations: Extra = (), *, progress: bool = False
+) -> xr.Dataset:
     """Simulation-based calibration (Talts et al. 2018) of a config's solver.
 
     Each trial draws a source from the priors and data from the noise model, and inverts them. If the solver is

@@ -1,0 +1,1 @@
+"""The four papers, recomputed with the options of the one pipeline."""
