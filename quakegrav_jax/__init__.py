@@ -9,7 +9,7 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)

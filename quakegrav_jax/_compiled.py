@@ -57,7 +57,7 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
 
         def flat(*traced: Any) -> R:
             given = iter(traced)
-            args, kwargs = structure.unflatten([next(given) if entry[0] else entry[1] for entry in layout])
+            args, kwargs = jax.tree.unflatten(structure, [next(given) if entry[0] else entry[1] for entry in layout])
             return function(*args, **kwargs)
 
         with lock:

@@ -5,6 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 Floats = NDArray[Any]
+AnyArray = Any  # NumPy on the host, and traced inside a compiled function
 
 G = 6.6743e-11  # m³/(kg s²), CODATA 2018
 MEAN_RADIUS = 6371e3  # m

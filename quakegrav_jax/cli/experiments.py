@@ -84,7 +84,7 @@ def calibrate(
     print_table(calibration.table_rows(summary))
     print("", *calibration.remarks(summary), sep="\n")
     tell("Warning", json.loads(found.attrs.get("warnings", "[]")))
-    contents = (
+    contents: tuple[bytes | str, ...] = (
         netcdf_bytes("calibration", found),
         style.png(calibration.rank_overview(found)),
         json.dumps(summary, indent=1) + "\n",

@@ -26,7 +26,8 @@ def tables(
     found = qg.response_tables(earth, max_degree)
     qg.write_tables(found, out)
     print(
-        f"Wrote {out}: {found.model}, degrees 2 to {max_degree}, depths {found.boundaries[0]:g} to {found.boundaries[-1]:g} km"
+        f"Wrote {out}: {found.model}, degrees 2 to {max_degree}, depths {found.boundaries[0]:g} to "
+        f"{found.boundaries[-1]:g} km"
     )
 
 
@@ -39,7 +40,8 @@ def _typed_source(tensor: tuple[float, ...] | None, given: dict[str, float | Non
     needed = [name for name in given if not (tensor and name in mechanism)]
     if missing := [f"--{name[:3] if name.startswith('l') else name}" for name in needed if given[name] is None]:
         raise qg.QuakegravError(
-            f"The source lacks {', '.join(missing)}. Give --tensor or --m0 with its angles, and a place; or --source FILE."
+            f"The source lacks {', '.join(missing)}. Give --tensor or --m0 with its angles, and a place; "
+            "or --source FILE."
         )
     values = {name: given[name] for name in needed}
     # The limits are a config's, except that any positive moment will do: 1 N m gives a Green's function.

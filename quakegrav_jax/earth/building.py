@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def checked(model: EarthModel) -> EarthModel:
 def from_knots(name: str, knots: Floats) -> EarthModel:
     """A model that is linear between rows (radius, density, vp, vs, Q kappa, Q mu) in SI, the centre first."""
     layers = []
-    for below, above in zip(knots[:-1], knots[1:], strict=True):
+    for below, above in pairwise(knots):
         if above[0] - below[0] < 1e-3:
             continue
         slope = (above[1:4] - below[1:4]) / (above[0] - below[0])

@@ -78,7 +78,7 @@ def build_mesh(model: EarthModel, max_degree: int, thickest: float = np.inf) -> 
         for stop in stops:
             span = np.log(decay + (model.radius - np.array([edges[-1], stop])) / 5)
             count = int(np.ceil(max(1, 5 * (span[0] - span[1]), (stop - edges[-1]) / thickest)))
-            inner = model.radius - 5 * (np.exp(np.linspace(*span, count + 1)[1:-1]) - decay)
+            inner = model.radius - 5 * (np.exp(np.linspace(span[0], span[1], count + 1)[1:-1]) - decay)
             edges += [*inner, stop]
             owners += [index] * count
     return Mesh(model, np.array(edges), np.array(owners))

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._constants import Floats
+from .._constants import AnyArray, Floats
 
 SPREAD_REACH = 6.0  # standard deviations, beyond which a Gaussian holds 2e-9 of its weight
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -48,7 +48,7 @@ class DepthTable(eqx.Module):
         moments = (mass[..., None] * self._powers(centre + sigma * z)).sum(axis=2)
         return moments / moments[..., :1].sum(axis=1, keepdims=True)
 
-    def __call__(self, depth: Array, spread: Array | None = None) -> Array:
+    def __call__(self, depth: AnyArray, spread: Array | None = None) -> Array:
         """Values (point, ...) at depths (point,), averaged over Gaussians if spread. NaN outside the table."""
         weights = self._point_weights(depth)
         if spread is not None:

@@ -6,10 +6,9 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jax import Array
 
 from .._errors import QuakegravError
-from ..sources.points import as_floats
+from ..sources.points import Numbers, as_floats
 
 
 class Field(eqx.Module):
@@ -19,7 +18,7 @@ class Field(eqx.Module):
     `gm` in m³/s² and `radius` in m. That is pyshtools' layout and default convention.
     """
 
-    coefficients: Array = eqx.field(converter=as_floats)
+    coefficients: Numbers = eqx.field(converter=as_floats)
     gm: float = eqx.field(static=True)
     radius: float = eqx.field(static=True)
 

@@ -92,7 +92,7 @@ def _kernels(along: Array, left: Array, depth: Array, length: Array, width: Arra
         )
 
     near = jnp.abs(dip - 90) < 0.1
-    weights = jnp.where(near, jnp.vander((dip - 90)[None], len(_OFFSETS))[0] @ _LAGRANGE, 1 / len(_OFFSETS))
+    weights = jnp.where(near, jnp.polyval(_LAGRANGE, jnp.full(len(_OFFSETS), dip - 90)), 1 / len(_OFFSETS))
     return jnp.tensordot(weights, jax.vmap(at_dip)(jnp.deg2rad(jnp.where(near, 90 + _OFFSETS, dip))), 1)
 
 
@@ -130,4 +130,4 @@ def half_space_change(
     x, y, up, attraction = (kernels @ jnp.array(motion)).T.reshape(4, *east.shape)
     layer = 2 * np.pi * G * up / MICROGAL
     interior = density * (G * attraction / MICROGAL - layer)
-    return HalfSpaceChange(x * sin - y * cos, x * cos + y * sin, up, density * layer, interior, -water_density * layer)
+    return HalfSpaceChange(x * sin - y * cos, x * cos + y * sin, up, density * layer, interior, -layer * water_density)

@@ -121,7 +121,7 @@ def slepian(latitude: float, longitude: float, radius: float, max_degree: int) -
         if concentration[0] < _CONCENTRATED:
             break
         for rank in np.flatnonzero(concentration >= _CONCENTRATED):
-            found += [(concentration[rank], n, rank, tapers[rank]) for n in dict.fromkeys([order, -order])]
+            found += [(concentration[rank], n, int(rank), tapers[rank]) for n in dict.fromkeys([order, -order])]
     if len(found) < 6:
         needed = np.rad2deg(np.arccos(max(-1.0, 1 - 2 * 9 / (max_degree + 1) ** 2)))
         raise QuakegravError(

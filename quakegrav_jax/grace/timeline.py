@@ -75,7 +75,7 @@ def other_steps(series: Series, event: Event, settings: StepSettings) -> tuple[l
 
     def between(first: datetime, second: datetime) -> int:
         first, second = sorted((first, second))
-        return np.count_nonzero((days_since(series.start, first) >= 0) & (days_since(series.end, second) <= 0))
+        return int(np.sum((days_since(series.start, first) >= 0) & (days_since(series.end, second) <= 0)))
 
     for quake in neighbours(event, settings.cap_radius) if settings.neighbours else ():
         if abs(quake.time - event.time) < timedelta(days=2) or days_since(series.end, quake.time).max() < 30:

@@ -11,7 +11,7 @@ from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
 from .._compiled import compiler_options
-from .._constants import Floats
+from .._constants import AnyArray, Floats
 from .derived import describe_many, difference, in_usual_range, propagate
 from .fit import ADAM_STEPS, LEAST_SQUARES, Optimum, best_of, cost, linearize, optimize
 from .linear import is_linear, mechanism_starts, solve_tensors
@@ -29,8 +29,8 @@ class Experiment(eqx.Module):
     """How the cases of one problem are made and fitted. `candidates` are latent vectors spread over the priors."""
 
     problem: Problem
-    candidates: Array
-    seed: Array
+    candidates: AnyArray
+    seed: AnyArray
     truth: Truth = eqx.field(static=True)
     starts: int = eqx.field(static=True)
 

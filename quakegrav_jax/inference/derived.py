@@ -79,7 +79,9 @@ def _totals(sources: list[dict[str, Array]]) -> dict[str, Array]:
         each = jnp.stack([source[name] for source in sources])
         offsets = _difference(each, each[0]) if name in _CIRCULAR else each - each[0]
         totals[name] = each[0] + offsets @ m0 / m0.sum()
-    return totals | {name: sum(source[name] for source in sources) for name in ("m0_sin_2dip", *COMPONENTS)}
+    return totals | {
+        name: jnp.stack([source[name] for source in sources]).sum() for name in ("m0_sin_2dip", *COMPONENTS)
+    }
 
 
 def describe(problem: Problem, values: Array, reference: Array) -> dict[str, Array]:

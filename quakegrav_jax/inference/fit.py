@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._compiled import compiled
-from .._constants import Floats
+from .._constants import AnyArray, Floats
 from .._errors import QuakegravError
 from .derived import describe_many
 from .families import ANGLES
@@ -29,18 +29,18 @@ _SAME_MODE = 0.5  # predictions closer than this, in units of the noise, are one
 
 
 class Optimum(NamedTuple):
-    latent: Array
-    values: Array
-    cost: Array
-    gradient: Array
-    residuals: Array  # of the data, then of the normal priors
-    prediction: Array
-    jacobian: Array  # of the residuals, by the latent coordinates
-    information: Array  # the curvature of the cost without the priors' volume, by Gauss-Newton
-    curvature: Array  # and with it
-    slopes: Array  # of the values by the latent coordinates
-    widths: Array  # of the priors, in the values' units
-    decrement: Array  # how much further the cost is expected to fall
+    latent: AnyArray
+    values: AnyArray
+    cost: AnyArray
+    gradient: AnyArray
+    residuals: AnyArray  # of the data, then of the normal priors
+    prediction: AnyArray
+    jacobian: AnyArray  # of the residuals, by the latent coordinates
+    information: AnyArray  # the curvature of the cost without the priors' volume, by Gauss-Newton
+    curvature: AnyArray  # and with it
+    slopes: AnyArray  # of the values by the latent coordinates
+    widths: AnyArray  # of the priors, in the values' units
+    decrement: AnyArray  # how much further the cost is expected to fall
 
 
 def _log_scales(problem: Problem, values: Array) -> tuple[Array, np.ndarray]:
@@ -108,7 +108,7 @@ class _Descent(NamedTuple):
     trial: Array
     damping: Array
     memory: optax.OptState
-    count: Array
+    steps: Array
 
 
 def optimize(
@@ -127,17 +127,17 @@ def optimize(
         tried = _measure(problem, state.trial, volume)
         better = tried.cost < state.best.cost
         best = jax.tree.map(lambda new, old: jnp.where(better, new, old), tried, state.best)
-        exploring = state.count < adam_steps
+        exploring = state.steps < adam_steps
         update, memory = adam.update(tried.gradient, state.memory)
         damping = jnp.where(better, state.damping / 5, jnp.maximum(state.damping * 8, 1e-4))
         damping = jnp.where(exploring, state.damping, damping)
         move = -solve_small(best.curvature + jnp.diag(damping * jnp.diag(best.curvature)), best.gradient)
         best = best._replace(decrement=jnp.where(exploring, jnp.inf, -move @ best.gradient / 2))
         trial = jnp.where(exploring, state.trial + update, best.latent + jnp.clip(move, -1.5, 1.5))
-        return _Descent(best, trial, damping, memory, state.count + 1)
+        return _Descent(best, trial, damping, memory, state.steps + 1)
 
     def unfinished(state: _Descent) -> Array:
-        return (state.best.decrement > tolerance) & (state.count < adam_steps + most_steps)
+        return (state.best.decrement > tolerance) & (state.steps < adam_steps + most_steps)
 
     size, count = len(latent), sum(observation.data.size for observation in problem.observations)
     shapes = [

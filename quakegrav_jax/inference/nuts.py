@@ -20,7 +20,7 @@ from numpyro.infer import NUTS
 from numpyro.infer.util import ParamInfo, log_density
 
 from .._compiled import compiled
-from .._constants import Floats
+from .._constants import AnyArray, Floats
 from .problem import Problem
 
 _STRETCH = 100
@@ -32,9 +32,9 @@ class Sampler(eqx.Module):
     """The posterior in coordinates z, with latent = centre + root @ z."""
 
     problem: Problem
-    centre: Array
-    root: Array
-    target_accept: Array
+    centre: AnyArray
+    root: AnyArray
+    target_accept: AnyArray
     warmup: int = eqx.field(static=True)
 
     def latent(self, z: Array) -> Array:

@@ -15,6 +15,7 @@ from jax import Array
 from numpyro.distributions import Normal
 
 from .._compiled import compiled
+from .._constants import AnyArray
 from .._errors import QuakegravError
 from ..sources.points import MomentTensor, Region, combine
 from .families import Family, Values
@@ -102,7 +103,7 @@ class Problem(eqx.Module):
         """Each source's own view of something that is keyed by full names."""
         return [{name: named[full] for name, full in link} for link in self.links]
 
-    def source(self, values: Array) -> MomentTensor:
+    def source(self, values: AnyArray) -> MomentTensor:
         return _combined(self.families, self.split(self.named(values)))
 
     def predictions(self, values: Array) -> list[Array]:

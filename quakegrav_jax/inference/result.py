@@ -46,7 +46,7 @@ class Result:
     @property
     def source(self) -> MomentTensor:
         """The best-fitting source, as its points."""
-        points = self.data["source"]
+        points = self.data["source"].dataset
         fields = ("tensor", "latitude", "longitude", "depth", "depth_spread")
         return MomentTensor(*(points[name].values for name in fields if name in points))
 
@@ -64,7 +64,8 @@ class Result:
 
     def _rows(self, everything: bool = False) -> list[tuple[str, ...]]:
         """Name, median, sd, 90% interval and unit, each rounded to what its error supports."""
-        rows, scale = [], self._moment_unit
+        rows: list[tuple[str, ...]] = []
+        scale = self._moment_unit
         for name, estimate in self.parameters.items():
             short = name in (*_SHORT, "m0_sin_2dip", "slip_azimuth") or name.startswith("noise_scale")
             if not (everything or short or base_name(name) == "m0"):

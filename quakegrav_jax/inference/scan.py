@@ -6,7 +6,7 @@ import xarray as xr
 from jax import Array
 
 from .._compiled import compiled
-from .._constants import Floats
+from .._constants import AnyArray, Floats
 from .derived import base_name, describe, in_one_piece
 from .fit import ADAM_STEPS, LEAST_SQUARES, best_of, optimize
 from .problem import Problem
@@ -14,7 +14,7 @@ from .result import unit
 
 
 @compiled
-def _scan(problem: Problem, names: tuple[str, ...], grid: Floats, starts: Floats) -> dict[str, Array]:
+def _scan(problem: Problem, names: tuple[str, ...], grid: Floats, starts: Floats) -> dict[str, AnyArray]:
     data = problem.data
 
     def at(value: Array) -> dict[str, Array]:

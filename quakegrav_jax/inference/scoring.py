@@ -25,7 +25,7 @@ Scores = dict[str, tuple[float, float, float]]  # error, sd, and the share of th
 
 def score_result(result: Result, problem: Problem, truth: Floats) -> Scores:
     """The five tensor components and every free parameter, with the truth on the result's nodal plane."""
-    best = result.data["best_fit"]["parameters"].values
+    best = result.data["best_fit"].dataset["parameters"].values
     true = {name: values[0] for name, values in describe_many(problem, truth[None], best[None]).items()}
     medians = {name: estimate["median"] for name, estimate in result.parameters.items()}
     posterior, covariance = result.posterior, np.array(result.summary["tensor_covariance"])

@@ -14,16 +14,15 @@ from scipy.special import chdtrc
 
 from .._compiled import compiled
 from .._constants import Floats
-from .._errors import QuakegravError
 from .._schema import AnyCase, Table
 from ..sources.mechanism import COMPONENTS
 from . import checks, nuts
 from .anneal import anneal
-from .derived import base_name, describe_many, in_one_piece, propagate
+from .derived import describe_many, in_one_piece, propagate
 from .families import ANGLES, PLACE, DoubleCoupleFamily
 from .fit import LEAST_SQUARES, Linearized, Mode, find_modes, linearize, optimize_each, search
 from .goodness import fit_summary
-from .linear import is_linear, solve_tensors
+from .linear import solve_tensors
 from .problem import Problem, suffixed
 from .resolution import slip_resolution
 from .result import SUMMARY_FORMAT, Result
@@ -57,7 +56,7 @@ class _Uncertainty:
 
 
 @compiled
-def _predictions(problem: Problem, values: Array) -> tuple[list[Array], list[Array], Any]:
+def _predictions(problem: Problem, values: Floats) -> tuple[list[Array], list[Array], Any]:
     predicted, scales = jax.lax.map(lambda one: (problem.predictions(one), problem.noise_scales(one)), values)
     return predicted, scales, problem.source(values[0])
 
@@ -79,7 +78,7 @@ def _gaussian(problem: Problem, mode: Mode, local: Linearized, settings: SolverS
     best = np.asarray(mode.fit.values)
     centres, changes, (root,) = propagate(problem, best[None], local.covariance[None], best[None])
     scalars, slopes = in_one_piece(centres), {name: change[0] for name, change in changes.items()}
-    estimates = {name: gaussian_estimate(scalars[name][0], np.linalg.norm(slopes[name])) for name in scalars}
+    estimates = {name: gaussian_estimate(scalars[name][0], float(np.linalg.norm(slopes[name]))) for name in scalars}
     names = [name for name in scalars if slopes[name].any()]
     jacobian = np.array([slopes[name] for name in names]).reshape(len(names), len(best))
 
@@ -93,17 +92,22 @@ def _gaussian(problem: Problem, mode: Mode, local: Linearized, settings: SolverS
 
 
 def _hold_places(problem: Problem, mode: Mode) -> tuple[Problem, list[str]]:
-    """The linear method needs places. Those that the priors leave free are held at the best fit."""
-    if not is_linear(problem):
-        raise QuakegravError("A fault's size is not linear in the data. Use --method map, anneal or nuts.")
-    best = dict(zip(problem.priors.names, np.asarray(mode.fit.values), strict=True))
-    held = {name: value for name, value in best.items() if base_name(name) in PLACE}
+    """The data are linear in a tensor, or in a fault's slip vector, only at a given place and shape.
+
+    What the priors leave free of those is held at the best fit.
+    """
+    shaping = {
+        dict(link)[name]
+        for family, link in zip(problem.families, problem.links, strict=True)
+        for name in family.shaping
+    }
+    held = {name: value for name, value in zip(problem.priors.names, mode.fit.values, strict=True) if name in shaping}
     if not held:
         return problem, []
     listing = ", ".join(f"{name} = {value:.2f}" for name, value in held.items())
     return problem.pinned(held), [
-        f"The linear method needs a fixed place, so the best fit's is held ({listing}). Its uncertainty is "
-        "missing from these errors. Fix it in [source], or use --method map or nuts."
+        f"The linear method needs a fixed place and shape, so the best fit's are held ({listing}). Their uncertainty "
+        "is missing from these errors. Fix them in [source], or use --method map or nuts."
     ]
 
 
@@ -196,7 +200,7 @@ def solve(
     sampler: dict[str, Any] = {"divergences": 0, "seed": settings.seed}
     if method == "nuts":
         root = nuts.whitening_root(mode.peak.curvature)
-        chain = nuts.Sampler(problem, mode.peak.latent, root, np.asarray(settings.target_accept), settings.warmup)  # type: ignore[arg-type]
+        chain = nuts.Sampler(problem, mode.peak.latent, root, np.asarray(settings.target_accept), settings.warmup)
         errors = _sampled(
             problem, mode, nuts.sample(chain, settings.chains, settings.draws, settings.seed, resume, observe)
         )

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 from .._errors import QuakegravError
@@ -52,7 +53,7 @@ def parse_ndk(text: str, path: Path) -> list[CatalogueEvent]:
         time, region = _origin(block[0], path, lines[0])
         if time is None:
             raise QuakegravError(f"{path}, line {lines[0]}: an NDK event starts with its date and time.")
-        fields = [block[2][a:b].strip() for a, b in zip(_CENTROID_COLUMNS, _CENTROID_COLUMNS[1:], strict=False)]
+        fields = [block[2][a:b].strip() for a, b in pairwise(_CENTROID_COLUMNS)]
         shift, latitude, longitude, depth = numbers(fields[::2], path, lines[2])
         exponent, *tensor = numbers([block[3][:2], *(block[3][i : i + 7] for i in range(2, 80, 13))], path, lines[3])
         duration = numbers([block[1].rpartition(":")[2].strip()], path, lines[1])[0]
@@ -65,7 +66,8 @@ def parse_ndk(text: str, path: Path) -> list[CatalogueEvent]:
 def parse_cmtsolution(text: str, path: Path) -> list[CatalogueEvent]:
     """Blocks of 'key: value' in dyne cm. The hypocentre line may be blank, as in USGS's finite-fault files."""
     needed = ("latitude", "longitude", "depth", *COMPONENTS)
-    events, block = [], dict[str, tuple[str, int]]()
+    events: list[CatalogueEvent] = []
+    block: dict[str, tuple[str, int]] = {}
     time, region = None, ""
     for line, row in enumerate(text.split("\n"), 1):
         key, colon, value = (part.strip() for part in row.partition(":"))

@@ -83,7 +83,8 @@ class Delimited:
 def parse_delimited(text: str, path: Path, columns: Aliases, required: Sequence[str]) -> Delimited:
     """The table under the first line that names all the required columns."""
     known = {alias: name for name, aliases in columns.items() for alias in (name, *aliases)}
-    rows, best = _rows(text), set()
+    rows = _rows(text)
+    best: set[str | None] = set()
     for (header_line, header), _ in zip(rows, range(_HEADER_REACH), strict=False):
         for separator in _SEPARATORS:
             titles = [_title(cell) for cell in split_row(header.lstrip("#% "), separator)]

@@ -52,7 +52,8 @@ class Client:
             except _TryAgain as error:
                 cause = str(error)
         raise QuakegravError(
-            f"{url} failed {self.retries + 1} times: {cause}. Run the command again to carry on, or name a mirror with --url."
+            f"{url} failed {self.retries + 1} times: {cause}. Run the command again to carry on, "
+            "or name a mirror with --url."
         )
 
     def _open(self, url: str, headers: dict[str, str]) -> requests.Response:

@@ -88,7 +88,8 @@ def _without_header(text: str, path: Path) -> EarthModel:
     first = re.search(r'(?m)^[ \t"]*[-+]?[\d.]+(?:[eE][-+]?\d+)?(?:[ \t,;"]+[-+]?[\d.]+(?:[eE][-+]?\d+)?){3}', text)
     if first is None:
         raise WrongKind(f"{path} is not an Earth model: expected .nd, .tvel, a MINEOS card, or csv with a header.")
-    preamble, rows, lines = text[: first.start()], [], []
+    rows: list[list[float]] = []
+    preamble, lines = text[: first.start()], []
     for line, row in number_rows(text[first.start() :], path, preamble.count("\n") + 1):
         if isinstance(row, str):
             if not _ND_LABELS.match(row):

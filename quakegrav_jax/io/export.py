@@ -27,7 +27,8 @@ def _cmtsolution(result: Result, best: Medians) -> str:
     time, name = parse_time(event["time"]), _word(event["name"])
     second = time.second + time.microsecond / 1e6
     lines = [
-        f" PDE {time.year:4} {time.month:2} {time.day:2} {time.hour:2} {time.minute:2} {second:5.2f} {event['latitude']:8.4f} "
+        f" PDE {time.year:4} {time.month:2} {time.day:2} {time.hour:2} {time.minute:2} {second:5.2f} "
+        f"{event['latitude']:8.4f} "
         f"{event['longitude']:9.4f} {event.get('depth', best['depth']):5.1f} 0.0 0.0 {name.upper()}",
         f"event name:     {name[:16]}",
         "time shift:       0.0000",

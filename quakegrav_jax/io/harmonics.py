@@ -105,7 +105,7 @@ def read_rows(rows: str, path: Path, first_line: int, max_order: int | None = No
     whole = np.isfinite(table).all() and (index == np.round(index)).all()
     if not whole or not ((index[:, 1] >= 0) & (index[:, 1] <= index[:, 0]) & (index[:, 0] <= _DEGREE_LIMIT)).all():
         raise _locate_bad_row(rows, path, first_line)
-    before, last = (["", ""] + rows[-1000:].split("\n"))[-2:]
+    before, last = ["", *rows[-1000:].split("\n")][-2:]
     if last.strip() and len(last.rstrip()) < len(before.rstrip()) - 3:
         raise QuakegravError(f"{path}: the last row is cut short. Get the file again.")
 

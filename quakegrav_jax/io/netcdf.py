@@ -7,8 +7,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from .. import __version__
 from .._errors import QuakegravError
+from .._version import __version__
 from .atomic import write_atomic
 from .text import WrongKind, read_bytes
 

@@ -68,7 +68,8 @@ def parse_subfaults(text: str, path: Path) -> SlipModel:
     size: list[float] = []
     outlines: list[list[list[float]]] = []
     owners: list[int] = []
-    last_title, lines, rows, promised = None, [], [], 0.0
+    rows: list[list[float]] = []
+    last_title, lines, promised = None, [], 0.0
     for line, row in enumerate(text.split("\n"), 1):
         words = row.split()
         if SUBFAULTS.match(row):

@@ -34,7 +34,7 @@ def through_obspy(reader: str, data: bytes, path: Path, file_format: str) -> Any
 def waveform_format(data: bytes) -> str | None:
     if len(data) >= 128 and data[6:7] in (b"D", b"R", b"Q", b"M") and data[:6].strip(b" \0").isdigit():
         return "MSEED" if b"\0" in data[:128] else None
-    versions = (int.from_bytes(data[304:308], order) for order in ("little", "big"))  # type: ignore[arg-type]
+    versions = (int.from_bytes(data[304:308], order) for order in ("little", "big"))
     return "SAC" if len(data) >= 632 and any(version in (6, 7) for version in versions) else None
 
 

@@ -5,6 +5,7 @@ import functools
 import hashlib
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -44,11 +45,9 @@ def write_tables(tables: ResponseTables, path: Path | str) -> None:
 def read_tables(path: Path) -> ResponseTables:
     stored = read_netcdf(path, "tables").dataset
     with expecting_contents(path):
-        return ResponseTables(
-            model=stored.attrs["model"],
-            **{name: float(stored.attrs[name]) for name in _SCALARS},
-            **{name: stored[name].values for name in ("depth", "rigidity", "total", "uplift")},
-        )
+        fields: dict[str, Any] = {name: float(stored.attrs[name]) for name in _SCALARS}
+        fields |= {name: stored[name].values for name in ("depth", "rigidity", "total", "uplift")}
+        return ResponseTables(model=stored.attrs["model"], **fields)
 
 
 @functools.lru_cache(maxsize=16)

@@ -113,12 +113,15 @@ def _shifted_windows(t: Floats, y: Floats, weight: Floats, fitted: Floats, lengt
     # Only the noisiest hours are weighed down, so that each window stays close to Hann's.
     windows = np.sin(np.pi * np.clip((t - starts) / length, 0, 1)) ** 2 * np.minimum(4 * weight, 1)
     peaks = 2 * np.abs(windows @ (y * np.exp(-1j * fitted[3] * t)))
-    shared = 2 * (windows / np.maximum(weight, 1e-12)) @ windows.T / np.outer(peaks, peaks)
+    shared = 2 * (windows / np.maximum(weight, 1e-12)) @ windows.T
     estimate = np.array([fitted[0], fitted[2]])
+    expected = np.exp(estimate[0]) * windows @ np.exp(-estimate[1] * t)
+    shared /= np.outer(expected, expected)
+    trust = 1 / np.sqrt(np.diag(shared))  # late windows hold mostly noise
     for _ in range(5):
         decayed = windows * np.exp(-estimate[1] * t)
         design = np.column_stack([np.ones(_SHIFTS), -(decayed @ t) / decayed.sum(axis=1) / length])
-        inverse = np.linalg.pinv(design) / np.array([[1.0], [length]])
+        inverse = np.linalg.pinv(design * trust[:, None]) * trust / np.array([[1.0], [length]])
         estimate = estimate + inverse @ (np.log(peaks / decayed.sum(axis=1)) - estimate[0])
     return estimate, inverse @ shared @ inverse.T
 

@@ -70,7 +70,7 @@ def summarize(calibration: xr.Dataset) -> dict[str, Any]:
 
 
 def table_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
-    rows = [("", "bias", "rms error", "unit", "in the 90% interval", "ranks flat (p)")]
+    rows: list[tuple[str, ...]] = [("", "bias", "rms error", "unit", "in the 90% interval", "ranks flat (p)")]
     for method, own in summary["methods"].items():
         for name, one in own["parameters"].items():
             errors = (f"{one[key] / scale(name):.3f}" for key in ("bias", "rms"))

@@ -17,7 +17,7 @@ from . import posterior as plot
 from .style import GREY, png
 
 _CITATIONS = {
-    "UTCSR RL06": "CSR Level-2 RL06 fields: doi:10.5067/GRGSM-20C06 (GRACE), doi:10.5067/GFL20-MC062 (GRACE-FO RL06.2).",
+    "UTCSR RL06": "CSR Level-2 RL06 fields: doi:10.5067/GRGSM-20C06, and doi:10.5067/GFL20-MC062 for GRACE-FO.",
     "ITSG-Grace2018": "Mayer-Gürr et al. (2018), ITSG-Grace2018: doi:10.5880/ICGEM.2018.003.",
 }
 Panel = tuple[str, Figure]
@@ -88,7 +88,7 @@ def _pairs(result: Result) -> Iterator[Panel]:
         )
         axes = np.full((count, count), None)
         for row, column in zip(*np.tril_indices(count), strict=True):
-            axes[row, column] = figure.add_subplot(grid[row, column])
+            axes[row, column] = figure.add_subplot(grid[int(row), int(column)])
         plot.pairs(result, axes=axes)
         yield "", figure
 
@@ -102,7 +102,8 @@ def _chains(result: Result) -> Iterator[Panel]:
 _SECTIONS = (
     (
         "Data and model",
-        "The step in downward gravity, in the patterns that the observation sees. The star is the centroid. North-south stripes in the residual are GRACE's noise, which the fit allows for.",
+        "The step in downward gravity, in the patterns that the observation sees. The star is the centroid. "
+        "North-south stripes in the residual are GRACE's noise, which the fit allows for.",
         _data,
     ),
     ("Fit", "", _fit),

@@ -23,7 +23,7 @@ from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes_or_new, field_map, 
 def _draws(result: Result, name: str) -> Floats:
     if name not in result.parameters:
         raise QuakegravError(f"The result has no parameter '{name}'. {suggest(name, result.parameters)}")
-    return result.data["posterior"][name].values.ravel() / scale(name)
+    return result.data["posterior"].dataset[name].values.ravel() / scale(name)
 
 
 def _group(result: Result, name: str, needs: str) -> xr.Dataset:
@@ -167,7 +167,7 @@ def depth(result: Result, ax: Axes | None = None) -> Axes:
     density, edges = np.histogram(draws, 40, _span(draws), density=True)
     ax.stairs(density, edges, orientation="horizontal", fill=True, color=BLUE)
     top, bottom = max(edges[0] - 20, 0), edges[-1] + 8
-    for boundary in result.data["earth"]["boundary"].values:
+    for boundary in result.data["earth"].dataset["boundary"].values:
         if top <= boundary <= bottom:
             ax.axhline(boundary, color=GREY, linewidth=0.8, linestyle="--")
             ax.text(
@@ -197,10 +197,10 @@ def chains(result: Result, name: str = "m0", ax: Axes | None = None) -> Axes:
     """Each chain's draws of one parameter, with divergences marked in black."""
     diverging, ax = _group(result, "sample_stats", "NUTS draws")["diverging"].values, axes_or_new(ax, (7.0, 2.0))
     draws = _draws(result, name).reshape(diverging.shape)
-    stride = max(draws.shape[1] // 400, 1)
+    stride = max(len(draws[0]) // 400, 1)
     for index, chain in enumerate(draws):
         ax.plot(np.arange(len(chain))[::stride], chain[::stride], color=COLOURS[index % 6], linewidth=0.5, alpha=0.8)
-    ax.plot(np.nonzero(diverging)[1], draws[diverging], "|", color="black")
+    ax.plot(np.argwhere(diverging)[:, 1], draws[diverging], "|", color="black")
     ax.set(xlabel="draw", ylabel=label(name))
     ax.set_title("R-hat {r_hat:.3f}, ESS {ess:.0f}".format(**result.parameters[name]), fontsize=9)
     return ax
@@ -209,10 +209,10 @@ def chains(result: Result, name: str = "m0", ax: Axes | None = None) -> Axes:
 def predictive(result: Result, name: str | None = None, ax: Axes | None = None) -> Axes:
     """An observation's residuals, with the band in which 90% of data replicated from the posterior fall."""
     ax, name = axes_or_new(ax, (7.0, 2.5)), name or next(iter(result.summary["fit"]["observations"]))
-    best = result.data["best_fit"][name].values
-    low, high = np.quantile(result.data["posterior_predictive"][name].values[0] - best, [0.05, 0.95], axis=0)
+    best = result.data["best_fit"].dataset[name].values
+    low, high = np.quantile(result.data["posterior_predictive"].dataset[name].values[0] - best, [0.05, 0.95], axis=0)
     ax.stairs(high, np.arange(len(best) + 1) - 0.5, baseline=low, fill=True, color=SKY, alpha=0.5)
-    ax.plot(result.data["observed_data"][name].values - best, ".", color=BLUE)
+    ax.plot(result.data["observed_data"].dataset[name].values - best, ".", color=BLUE)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=f"whitened datum of '{name}'", ylabel="residual / sd")
     return ax

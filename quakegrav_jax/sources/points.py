@@ -15,6 +15,8 @@ from .._compiled import compiled
 from .._errors import QuakegravError
 from .mechanism import double_couple
 
+Numbers = Any  # a field that is given as anything array-like, and holds a JAX array
+
 
 def as_floats(value: Any) -> Array:
     """A float64 JAX array. Plain numbers go straight to the device, which needs no compilation."""
@@ -47,11 +49,11 @@ class MomentTensor(Source):
     against each other and stand for several points that act together.
     """
 
-    tensor: Array = eqx.field(converter=as_floats)
-    latitude: Array = eqx.field(converter=as_floats)
-    longitude: Array = eqx.field(converter=as_floats)
-    depth: Array = eqx.field(converter=as_floats)
-    depth_spread: Array | None = eqx.field(converter=_optional_floats, default=None)
+    tensor: Numbers = eqx.field(converter=as_floats)
+    latitude: Numbers = eqx.field(converter=as_floats)
+    longitude: Numbers = eqx.field(converter=as_floats)
+    depth: Numbers = eqx.field(converter=as_floats)
+    depth_spread: Numbers = eqx.field(converter=_optional_floats, default=None)
 
     def points(self) -> "MomentTensor":
         if self.tensor.shape[-1:] != (6,):
@@ -71,14 +73,14 @@ class DoubleCouple(Source):
     The other fields are those of `MomentTensor`.
     """
 
-    m0: Array = eqx.field(converter=as_floats)
-    strike: Array = eqx.field(converter=as_floats)
-    dip: Array = eqx.field(converter=as_floats)
-    rake: Array = eqx.field(converter=as_floats)
-    latitude: Array = eqx.field(converter=as_floats)
-    longitude: Array = eqx.field(converter=as_floats)
-    depth: Array = eqx.field(converter=as_floats)
-    depth_spread: Array | None = eqx.field(converter=_optional_floats, default=None)
+    m0: Numbers = eqx.field(converter=as_floats)
+    strike: Numbers = eqx.field(converter=as_floats)
+    dip: Numbers = eqx.field(converter=as_floats)
+    rake: Numbers = eqx.field(converter=as_floats)
+    latitude: Numbers = eqx.field(converter=as_floats)
+    longitude: Numbers = eqx.field(converter=as_floats)
+    depth: Numbers = eqx.field(converter=as_floats)
+    depth_spread: Numbers = eqx.field(converter=_optional_floats, default=None)
 
     def points(self) -> MomentTensor:
         tensor = double_couple(self.m0, self.strike, self.dip, self.rake)

@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._constants import MEAN_RADIUS, Floats
+from .._constants import MEAN_RADIUS, AnyArray, Floats
 from .._errors import QuakegravError
 from .mechanism import double_couple
-from .points import MomentTensor, Source, as_floats
+from .points import MomentTensor, Numbers, Source, as_floats
 
 RADIUS = MEAN_RADIUS / 1e3  # km
 _QUADRATURE_ERROR = 1e-4  # for the shortest wave; the field as a whole is far better
@@ -46,7 +46,7 @@ def _gauss_rule(size: float, max_degree: int, least: int) -> tuple[Floats, Float
 
 
 def displace(
-    latitude: ArrayLike, longitude: ArrayLike, azimuth: ArrayLike, ahead: Array, right: Array
+    latitude: ArrayLike, longitude: AnyArray, azimuth: ArrayLike, ahead: AnyArray, right: AnyArray
 ) -> tuple[Array, Array, Array]:
     """The places some km ahead of a place and to its right, and the azimuth carried there without turning."""
     lat, heading = jnp.deg2rad(latitude), jnp.deg2rad(azimuth)
@@ -77,15 +77,15 @@ class Rectangle(Source):
     any depth, or up to `limits`: the greatest length, width and bottom depth. Beyond that the field is NaN.
     """
 
-    length: Array = eqx.field(converter=as_floats)
-    width: Array = eqx.field(converter=as_floats)
-    slip: Array = eqx.field(converter=as_floats)
-    strike: Array = eqx.field(converter=as_floats)
-    dip: Array = eqx.field(converter=as_floats)
-    rake: Array = eqx.field(converter=as_floats)
-    latitude: Array = eqx.field(converter=as_floats)
-    longitude: Array = eqx.field(converter=as_floats)
-    top_depth: Array = eqx.field(converter=as_floats)
+    length: Numbers = eqx.field(converter=as_floats)
+    width: Numbers = eqx.field(converter=as_floats)
+    slip: Numbers = eqx.field(converter=as_floats)
+    strike: Numbers = eqx.field(converter=as_floats)
+    dip: Numbers = eqx.field(converter=as_floats)
+    rake: Numbers = eqx.field(converter=as_floats)
+    latitude: Numbers = eqx.field(converter=as_floats)
+    longitude: Numbers = eqx.field(converter=as_floats)
+    top_depth: Numbers = eqx.field(converter=as_floats)
     rock: Rock
     reference: Literal["centre", "top"] = eqx.field(static=True, default="centre")
     limits: tuple[float, float, float] | None = eqx.field(static=True, default=None)

@@ -23,7 +23,8 @@ from ..config.batch import BatchConfig
 from ..config.files import load_config, read_toml, toml_value
 from ..inference.batch import Experiment, candidates, sharded
 from ..inference.fit import best_fit
-from ..inference.problem import Problem
+from ..inference.priors import Prior
+from ..inference.problem import Problem, flatten
 from ..inference.result import unit
 from ..io.atomic import write_atomic
 from ..io.netcdf import read_netcdf, write_netcdf
@@ -54,6 +55,20 @@ class _Plan:
         return list(itertools.product(range(len(self.groups)), range(0, math.prod(self.shape), self.batch.chunk)))
 
 
+def _check_sources(batch: BatchConfig, setup: Setup) -> None:
+    free = {name: prior for name, prior in flatten(setup.sources())[0].items() if isinstance(prior, Prior)}
+    for name, values in batch.source.items():
+        if name not in free:
+            raise QuakegravError(
+                f"source.{name} of the batch is not a free parameter of its config. {suggest(name, free)}"
+            )
+        prior = free[name]
+        if not prior.periodic and not prior.low <= min(values) <= max(values) <= prior.high:
+            raise QuakegravError(
+                f"source.{name} of the batch must lie within its config's prior, {prior.low:g} to {prior.high:g}."
+            )
+
+
 def _plan(config: Mapping[str, Any] | Path | str) -> _Plan:
     if isinstance(config, Mapping):
         batch, folder = BatchConfig.checked(config, "batch"), Path.cwd()
@@ -66,6 +81,8 @@ def _plan(config: Mapping[str, Any] | Path | str) -> _Plan:
     choices = [dict(zip(batch.settings, values, strict=True)) for values in itertools.product(*batch.settings.values())]
     configs = [load_config(name, choice) for name in names for choice in choices]
     groups = [prepare(one) for one in configs]
+    for group in groups:
+        _check_sources(batch, group)
     key = hashlib.sha256(repr((batch.model_dump(), [fingerprint(group) for group in groups])).encode()).hexdigest()
     return _Plan(batch, groups, key)
 
@@ -73,14 +90,6 @@ def _plan(config: Mapping[str, Any] | Path | str) -> _Plan:
 def _true_values(problem: Problem, plan: _Plan) -> Callable[[Floats], Floats]:
     """A function from case numbers to their true values, with NaN for those to be drawn."""
     names, source = problem.priors.names, plan.batch.source
-    for name, values in source.items():
-        if name not in names:
-            raise QuakegravError(
-                f"source.{name} of the batch is not a free parameter of its config. {suggest(name, names)}"
-            )
-        low, high = np.asarray(problem.bounds[name])
-        if problem.priors.scales[names.index(name)] != "circle" and not low <= min(values) <= max(values) <= high:
-            raise QuakegravError(f"source.{name} of the batch must lie within its config's prior, {low:g} to {high:g}.")
     base = np.full(len(names), np.nan)
     if plan.batch.truth == "fit":
         base = best_fit(problem, plan.batch.seed)
@@ -129,7 +138,7 @@ def _compute(plan: _Plan, chunks: list[tuple[int, int]], folder: Path, advance: 
         run = sharded(
             Experiment(problem, candidates(problem, batch.seed), np.int64(batch.seed), batch.truth, batch.starts),
             min(batch.chunk, count),
-        )  # type: ignore[arg-type]
+        )
 
         def fit(first: int, run: Callable = run, values_of: Callable = values_of) -> dict[str, Floats]:
             numbers = np.arange(first, min(first + batch.chunk, count))
@@ -166,7 +175,8 @@ def _assemble(plan: _Plan, folder: Path) -> xr.Dataset:
     batch, count = plan.batch, math.prod(plan.shape)
     columns: dict[str, Floats] = {}
     for group, first in plan.chunks:
-        for name, part in read_netcdf(_chunk_path(folder, group, first), "batch").data_vars.items():
+        for part in read_netcdf(_chunk_path(folder, group, first), "batch").data_vars.values():
+            name = str(part.name)
             if name not in columns:
                 columns[name] = np.full((len(plan.groups), count), False if name == "converged" else np.nan)
             columns[name][group, first : first + part.size] = part.values

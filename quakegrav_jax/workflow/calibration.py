@@ -172,7 +172,7 @@ def calibrate(
     if real:
         problem = prepare(base.model_copy(update={"modes": None, "tensor": ()}), [grace_step(base, series)]).problem()
         fitted = dict(zip(problem.priors.names, best_fit(problem, base.inversion.seed), strict=True))
-    methods = {"quakegrav": {}} | (
+    methods: dict[str, dict[str, Any]] = {"quakegrav": {}} | (
         {} if real or table.max_degree < 42 else {"han2013": {f"grace.{k}": v for k, v in _HAN.items()}}
     )
     trials, random = list(itertools.product(places, times)), np.random.default_rng(base.inversion.seed)

@@ -39,7 +39,7 @@ class Checkpoint:
         """Where an earlier run of the same inversion stopped. Any other checkpoint is of no use, and is ignored."""
         self.due = time.monotonic() + _INTERVAL
         try:
-            stored = read_netcdf(self.path, "checkpoint")
+            stored = read_netcdf(self.path, "checkpoint").dataset
             return Progress(stored["states"].values, stored["rows"].values) if stored.attrs["key"] == self.key else None
         except (QuakegravError, KeyError):
             return None

@@ -75,6 +75,13 @@ def _choice(what: str, value: str, choices: list[str]) -> str:
     return match
 
 
+def latest_download() -> Path:
+    """The cache's series that was filled last or, if there is none, the one that a plain `download` will fill."""
+    fields = cache_folder().absolute() / "fields"
+    filled = [folder for folder in fields.glob("*") if any(folder.glob("[!.]*"))]
+    return max(filled, key=lambda folder: folder.stat().st_mtime, default=fields / "CSR-60")
+
+
 def download(
     centre: str = "CSR",
     folder: Path | str | None = None,

@@ -60,7 +60,8 @@ def _check_stored(step: GraceStep, name: str, table: GraceTable, event: Event) -
     if days > _SAME_EVENT_DAYS or distance > step.settings.cap_radius / 2:
         raise QuakegravError(
             f"{name} is the observation of {step.event.name} on {step.event.time:%Y-%m-%d} at latitude "
-            f"{step.event.latitude:g}, longitude {step.event.longitude:g}, and [event] is another. {mend}, or correct it."
+            f"{step.event.latitude:g}, longitude {step.event.longitude:g}, and [event] is another. {mend}, "
+            "or correct it."
         )
 
 

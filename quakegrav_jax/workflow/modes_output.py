@@ -80,5 +80,8 @@ def write_modes(modes: ModeAmplitudes, config: Config, folder: Path) -> None:
         "signed": modes.signed,
         "covariance": modes.covariance.tolist(),
     }
-    contents = png(overview(modes, model)), json.dumps(summary | {"warnings": modes.warnings}, indent=1) + "\n"
+    contents: tuple[bytes | str, ...] = (
+        png(overview(modes, model)),
+        json.dumps(summary | {"warnings": modes.warnings}, indent=1) + "\n",
+    )
     write_together({folder / name: content for name, content in zip(MODES_FILES, contents, strict=True)})

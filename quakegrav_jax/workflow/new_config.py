@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._cache import cache_folder
 from .._errors import QuakegravError
 from .._schema import Event
 from ..config.files import toml_value
 from ..earth.prem import BUILT_IN
 from ..io.source_files import pick_event, read_source_file
 from ..sources.catalogue import SlipModel, scalar_moment
+from .download import latest_download
 
 _TEMPLATE = """\
 # {title}
@@ -98,7 +98,7 @@ def new_config(
     """The text of a commented config, with priors centred on an event of a catalogue or on a time and place.
 
     What is given by keyword overrides the catalogue. `grace` is the folder of monthly fields; by default it is
-    the one that `download` fills.
+    the one in the cache that `download` filled last.
     """
     facts = _from_catalogue(Path(catalogue).expanduser(), event) if catalogue else {}
     given: Mapping[str, Any] = {
@@ -113,7 +113,7 @@ def new_config(
     if missing := [option for key, option in options.items() if key not in facts]:
         raise QuakegravError(f"The event needs {' and '.join(missing)}{'' if catalogue else ', or a catalogue file'}.")
     known = Event.checked(facts, "event")
-    folder = Path(grace).expanduser().absolute() if grace else cache_folder().absolute() / "fields" / "CSR-60"
+    folder = Path(grace).expanduser().absolute() if grace else latest_download()
     return _TEMPLATE.format(
         title=" ".join(f"{known.name}, {known.time:%Y-%m-%d}".split()),
         event="\n".join(f"{key} = {toml_value(value)}" for key, value in known if value is not None),

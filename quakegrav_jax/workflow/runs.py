@@ -42,7 +42,7 @@ def write_run(result: Result, folder: Path | str, *, overwrite: bool = False) ->
 
     folder = Path(folder)
     check_free(folder, RUN_FILES, overwrite)
-    contents = (
+    contents: tuple[bytes | str, ...] = (
         result.summary["provenance"]["config"],
         netcdf_bytes("posterior", result.data),
         render(result),

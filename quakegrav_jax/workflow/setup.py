@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -52,10 +53,10 @@ class Setup:
 class _TotalTensor(eqx.Module):
     """Linear functions (datum, 6) of the sum of a source's tensors."""
 
-    rows: Array
+    rows: np.ndarray
 
     def __call__(self, points: MomentTensor) -> Array:
-        return self.rows @ points.tensor.sum(axis=0)
+        return points.tensor.sum(axis=0) @ self.rows.T
 
 
 def _tensor_observation(table: TensorTable) -> Observation:
@@ -65,7 +66,7 @@ def _tensor_observation(table: TensorTable) -> Observation:
         raise QuakegravError(f"The covariance of [tensor] '{table.name}' must be symmetric and positive semi-definite.")
     seen = power > 1e-10 * power[-1]  # that of a deviatoric solution has no extent along the trace
     rows = (axes[:, seen] / np.sqrt(power[seen])).T
-    return Observation(table.name, rows @ table.values, _TotalTensor(rows), noise_scale=table.noise_scale)  # type: ignore[arg-type]
+    return Observation(table.name, rows @ table.values, _TotalTensor(rows), noise_scale=table.noise_scale)
 
 
 def _check_in_view(sources: Sequence[SourcePrior], step: GraceStep) -> None:
@@ -75,7 +76,8 @@ def _check_in_view(sources: Sequence[SourcePrior], step: GraceStep) -> None:
         distance = angular_distance(latitude, longitude, (step.event.latitude, step.event.longitude))
         if distance > step.settings.cap_radius:
             raise QuakegravError(
-                f"A source at latitude {latitude:g}, longitude {longitude:g} lies {distance:.0f}° from the event, outside "
+                f"A source at latitude {latitude:g}, longitude {longitude:g} lies {distance:.0f}° from the event, "
+                "outside "
                 f"the data's cap of {step.settings.cap_radius:g}°. Are latitude and longitude swapped, or a sign lost?"
             )
 
@@ -103,8 +105,12 @@ def prepare(config: ConfigLike, extra: Extra = ()) -> Setup:
         amplitudes = measure_modes(config)
         radial = [radial_mode(overtone, config.earth, modes.dispersion) for overtone in amplitudes.overtones]
         predict = ModeModel(radial, modes.half_duration, magnitudes=not amplitudes.signed)
-        errors = {"covariance": amplitudes.covariance, "noise_scale": modes.noise_scale, "origin": "the radial modes"}
-        observations.append(Observation("modes", amplitudes.amplitude, predict, **errors))  # type: ignore[arg-type]
+        errors: dict[str, Any] = {
+            "covariance": amplitudes.covariance,
+            "noise_scale": modes.noise_scale,
+            "origin": "the radial modes",
+        }
+        observations.append(Observation("modes", amplitudes.amplitude, predict, **errors))
         warnings += amplitudes.warnings
     observations += [*map(_tensor_observation, config.tensor), *(o for o in extra if isinstance(o, Observation))]
     if not observations:

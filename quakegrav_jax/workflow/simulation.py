@@ -36,8 +36,8 @@ def _drawn(problem: Problem, seed: int, count: int) -> tuple[np.ndarray, np.ndar
 def prior_predictive(config: ConfigLike, draws: int = 1000, observations: Extra = ()) -> xr.Dataset:
     """Sources drawn from a config's priors, and the whitened data that each would give, noise included.
 
-    For each observation NAME they are in NAME_data, and the attribute NAME_p is the share of draws whose data are larger, in norm, than
-    the real ones. Near 0 or 1, the priors do not expect the data.
+    For each observation NAME they are in NAME_data, and the attribute NAME_p is the share of draws whose data are
+    larger, in norm, than the real ones. Near 0 or 1, the priors do not expect the data.
     """
     setup = prepare(config, observations)
     problem = setup.problem()

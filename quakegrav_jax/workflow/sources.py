@@ -44,7 +44,8 @@ def load_source(path: Path, model: ForwardModel, event: str | None = None) -> tu
     afloat = place[2] < floor
     if moments[afloat].sum() > _NOTABLE * moments.sum():
         notices.append(
-            f"{afloat.sum()} points of {path.name}, with {moments[afloat].sum() / moments.sum():.1%} of its moment, lie "
+            f"{afloat.sum()} points of {path.name}, with {moments[afloat].sum() / moments.sum():.1%} of its moment, "
+            "lie "
             f"above this Earth's sea floor and were moved down to it, at {floor:g} km."
         )
     return MomentTensor(tensor, place[0], place[1], np.maximum(place[2], floor)), notices

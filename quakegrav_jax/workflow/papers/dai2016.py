@@ -16,7 +16,8 @@ from .common import Comparison, medians, solved
 
 ROWS = 19
 _DEGREE_60, _DEGREE_96 = ("CSR-RL05-60", "CSR-RL05-96"), ("CSR-RL05-96", "CSR-RL05-60")
-_FULL = "M0 {m0:.2f}; {strike:.0f}/{dip:.0f}/{rake:.0f}; {latitude:.2f}°, {longitude:.2f}°; {depth:.1f} km; slip azimuth {slip_azimuth:.0f}"
+_FULL = "M0 {m0:.2f}; {strike:.0f}/{dip:.0f}/{rake:.0f}; {latitude:.2f}°, {longitude:.2f}°; {depth:.1f} km"
+_FULL += "; slip azimuth {slip_azimuth:.0f}"
 _NAMES = ("m0", "strike", "dip", "rake", "latitude", "longitude", "depth", "slip_azimuth")
 _PEAKS = (
     ("tohoku", "Tohoku g_N at 36.85 N, 140.2 E, degree 70", "-24.0 ± 3.9 µGal", 36.85, 140.2),

@@ -1,6 +1,7 @@
 """Han et al. (2013), J. Geophys. Res. Solid Earth 118, doi:10.1002/jgrb.50116."""
 
 import functools
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -97,6 +98,7 @@ def _others(out: Comparison) -> None:
         fill(
             "at 20 km {m0:.1f} and {dip:.1f}", m0=float(fits["m0"].sel(depth=20)), dip=float(fits["dip"].sel(depth=20))
         )
+    changes: dict[str, Any]
     four = load_config("sumatra").model_dump(include={"source"}, exclude_unset=True)["source"]
     for case, config, series, changes in (
         ("Sumatra, four centroids, 20 km", "han2013-sumatra", _RL05, {"source": list(four)}),
@@ -118,7 +120,7 @@ def _others(out: Comparison) -> None:
                 "M0 {m0:.1f}; dip {dip:.1f}",
                 **medians(solved(out.setup("han2013-maule", out.series(*series))), "m0", "dip"),
             )
-    late = {"grace.start": "2006-01-01", "grace.other_steps": []}
+    late: dict[str, Any] = {"grace.start": "2006-01-01", "grace.other_steps": []}
     for suffix, series, changes in (
         ("", _RL05, {}),
         (", on RL06", _RL06, {}),

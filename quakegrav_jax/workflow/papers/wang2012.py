@@ -112,7 +112,7 @@ def _profiles(out: Comparison, setup: Setup, result: Result) -> None:
         for value, colour in zip(values, COLOURS, strict=False):
             ax.plot(
                 line.longitude,
-                line(_smoothed(setup, Rectangle(**fault | {name: value}))),
+                line(_smoothed(setup, Rectangle(**dict(fault, **{name: value})))),
                 color=colour,
                 label=f"{value} km",
             )
