@@ -12,13 +12,9 @@ import numpy as np
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# On a CPU these cut compilation to a third, and let small loops run as one kernel. Other devices get none.
-_CPU_OPTIONS = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_backend_optimization_level": 1,
-    "xla_llvm_disable_expensive_passes": True,
-    "xla_cpu_parallel_codegen_split_count": 2,
-}
+# On a CPU these cut compilation by more than half. Other devices get none. Do not lower LLVM's optimization
+# level to gain more: at level 1, jaxlib 0.10 computes wrong derivatives of a fault's latitudes.
+_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 2}
 
 
 @functools.cache

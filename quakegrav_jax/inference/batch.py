@@ -45,7 +45,8 @@ class Experiment(eqx.Module):
             chi2 = jax.vmap(lambda latent: solve_tensors(problem, problem.priors.values(latent)).chi2)(self.candidates)
             planes = jax.vmap(mechanism_starts, (None, 0))(problem, self.candidates[jnp.argsort(chi2)[: self.starts]])
             costs = jax.vmap(jax.vmap(lambda latent: cost(problem, latent, 1.0)))(planes)
-            starts, adam_steps = jnp.where(costs[:, :1] <= costs[:, 1:], planes[:, 0], planes[:, 1]), 0
+            # Where the priors allow both planes their costs are equal, and rounding must not make the choice.
+            starts, adam_steps = jnp.where(costs[:, :1] < costs[:, 1:] - 1e-3, planes[:, 0], planes[:, 1]), 0
         return best_of(jax.lax.map(lambda start: optimize(problem, start, LEAST_SQUARES, adam_steps, *_ROUGH), starts))
 
     def case(self, number: Array, given: Array) -> tuple[Array, Optimum, Array]:

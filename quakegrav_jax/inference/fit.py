@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from .._compiled import compiled
 from .._constants import AnyArray, Floats
 from .._errors import QuakegravError
-from .derived import describe_many
+from .derived import base_name, describe_many
 from .families import ANGLES
 from .problem import Problem
 
@@ -25,7 +25,7 @@ POSTERIOR, LEAST_SQUARES = np.float64(1.0), np.float64(1e-6)
 ADAM_STEPS = 30
 _MOST_STEPS = 100
 _BARRIER = 2.0  # peaks with no higher pass than this between them, in the log density, are one mode
-_SAME_MODE = 0.5  # predictions closer than this, in units of the noise, are one solution
+_SAME_MODE = 0.5  # in units of the noise for predictions, and in latent coordinates
 
 
 class Optimum(NamedTuple):
@@ -227,10 +227,17 @@ def _joined(problem: Problem, heavier: list[Optimum], lighter: Optimum) -> bool:
 
 def find_modes(problem: Problem, starts: Floats, adam_steps: int = 0) -> list[Mode]:
     """The distinct peaks reached from some starts, the heaviest first, weighted by Laplace's approximation."""
+    unturned = np.array([base_name(name) not in ANGLES for name in problem.priors.names])
+
+    def same(one: Optimum, other: Optimum) -> bool:
+        """Whether two optima are one source, perhaps on its other nodal plane."""
+        close = np.abs(one.latent - other.latent)[unturned].max(initial=0) < _SAME_MODE
+        return bool(close and np.linalg.norm(one.prediction - other.prediction) < _SAME_MODE)
+
     groups: list[list[Optimum]] = []
     for optimum in optimize_each(problem, starts, POSTERIOR, adam_steps):
         if not groups or (optimum.decrement < 1e-2 and optimum.cost < groups[0][0].cost + 20):
-            near = (g for g in groups if np.linalg.norm(g[0].prediction - optimum.prediction) < _SAME_MODE)
+            near = (group for group in groups if same(group[0], optimum))
             if (group := next(near, None)) is None:
                 groups.append(group := [])
             group.append(optimum)

@@ -17,12 +17,13 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 from numpyro.infer import NUTS
-from numpyro.infer.util import ParamInfo, log_density
+from numpyro.infer.util import log_density
 
 from .._compiled import compiled
 from .._constants import AnyArray, Floats
 from .problem import Problem
 
+_SCATTER = 0.5  # of the starts, in standard deviations; further out, a curved valley's walls are steep
 _STRETCH = 100
 _DENSE_LIMIT = 30  # parameters; with more, warm-up is too short to estimate a whole mass matrix
 STATISTICS = ("diverging", "n_steps", "acceptance_rate", "energy", "lp")
@@ -44,18 +45,14 @@ class Sampler(eqx.Module):
         return -log_density(self.problem.model, (), {}, {"latent": self.latent(z)})[0]
 
     def begin(self, z: Array, key: Array) -> tuple[NUTS, Any]:
-        """numpyro's kernel, and a chain's first state.
-
-        That state is given an energy too high to stay at, in place of its own. The first step then always
-        leaves it, and the model's gradient is compiled once instead of twice.
-        """
+        """numpyro's kernel, and a chain's first state."""
         kernel = NUTS(
             potential_fn=self.potential,
             dense_mass=len(z) <= _DENSE_LIMIT,
             target_accept_prob=self.target_accept,
-            step_size=0.3,
+            step_size=0.1,
         )
-        return kernel, kernel.init(key, self.warmup, ParamInfo(z, jnp.array(1e100), jnp.zeros_like(z)))
+        return kernel, kernel.init(key, self.warmup, z)
 
     def advance(self, kernel: NUTS, state: Any, count: int) -> tuple[Any, Array]:
         """The state after some iterations, and a row for each: the parameters, then `STATISTICS`."""
@@ -115,7 +112,7 @@ def sample(
     """
     size, total = len(sampler.centre), sampler.warmup + draws
     random = np.random.default_rng(seed)
-    starts, keys = random.normal(size=(chains, size)), random.integers(2**32, size=(chains, 2), dtype=np.uint32)
+    starts, keys = _SCATTER * random.normal(size=(chains, size)), random.integers(2**32, size=(chains, 2), dtype=np.uint32)
     room = 6 * min(size, _DENSE_LIMIT) ** 2 + 12 * size + 64  # more than a state holds
     states, done = resume or Progress(np.zeros((chains, room)), np.zeros((chains, 0, size + len(STATISTICS))))
     rows = np.zeros((chains, total + _STRETCH, done.shape[-1]))

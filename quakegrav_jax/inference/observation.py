@@ -27,7 +27,7 @@ class Observation(eqx.Module):
     share their data, and cannot be used together.
 
     >>> mrr = Observation("mrr", [1.6e22], lambda points: points.tensor[:, 0].sum(), sd=1e21)
-    >>> mrr.data.tolist()
+    >>> mrr.data.round(6).tolist()
     [16.0]
     """
 

@@ -47,7 +47,7 @@ def parse_technical_note(text: str, path: Path) -> Replacement:
         raise WrongKind(f"{path} is not a GRACE technical note (TN-07, TN-11, TN-13 or TN-14).")
     rows: list[_Row] = []
     for line, row in enumerate(text[marker.end() :].split("\n"), text.count("\n", 0, marker.end()) + 1):
-        if words := row.split():
+        if words := row.partition("*")[0].split():  # a star starts a remark
             rows += (_laser_rows if laser else _geocentre_rows)(words, path, line)
     if not rows:
         raise QuakegravError(f"{path} has a header but no rows. Get the file again.")

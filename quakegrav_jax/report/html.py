@@ -45,7 +45,7 @@ def _mechanism(result: Result) -> Iterator[Panel]:
     square = {"size": (2.6, 2.7), "margins": (0.05, 0.05, 0.05, 0.05)}
     yield _drawn("This result; the blur is its uncertainty", plot.beachball, result, **square)
     if tensor := result.summary["event"].get("tensor"):
-        yield _drawn("The catalogue", lambda ax: plot.beachball(tensor, ax, GREY), **square)
+        yield _drawn("The catalogue", plot.beachball, tensor, GREY, **square)
 
 
 def _data(result: Result) -> Iterator[Panel]:

@@ -75,7 +75,7 @@ def time_series(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def beachball(result: Result | Sequence[float], ax: Axes | None = None, colour: str = BLUE) -> Axes:
+def beachball(result: Result | Sequence[float], colour: str = BLUE, ax: Axes | None = None) -> Axes:
     """The lower hemisphere of a tensor, or of a result, shaded by the share of draws that compress there."""
     ax = axes_or_new(ax, (3.0, 3.0))
     if isinstance(result, Result):

@@ -91,7 +91,7 @@ def test_bad_source_files(tmp_path, text, event, cause):
         read(tmp_path, text, event)
 
 
-@pytest.mark.parametrize("name", ["gcmt_2005-2023_great.ndk", "Illapel_CMTSOLUTION"])
+@pytest.mark.parametrize("name", ["gcmt_2005-2023_great.ndk", "Sumatra_CMTSOLUTION"])
 def test_real_catalogues_match_obspy_also_as_quakeml(data, tmp_path, name):
     theirs = obspy.read_events(data / "cmt" / name, "NDK" if "ndk" in name else "CMTSOLUTION")
     theirs.write(tmp_path / "events.xml", "QUAKEML")

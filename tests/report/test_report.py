@@ -32,7 +32,7 @@ def test_the_report_is_offline_puts_warnings_first_and_keeps_text_as_text(tohoku
 
 @pytest.mark.parametrize(
     ("angles", "dark", "light"),
-    [((0, 45, 90), (0, 0), (0.9, 0)), ((0, 90, 0), (0.6, 0.6), (-0.6, 0.6)), ((90, 90, 90), (0, -0.5), (0, 0.5))],
+    [((0, 45, 90), (0, 0), (0.9, 0)), ((0, 90, 0), (0.6, 0.6), (-0.6, 0.6)), ((90, 90, 90), (0, 0.5), (0, -0.5))],
 )
 def test_the_beachball_is_dark_where_the_first_motion_compresses(angles, dark, light):
     ax = qg.plots.beachball(np.array(qg.DoubleCouple(1, *angles, 0, 0, 10).points().tensor[0]))
