@@ -1,5 +1,7 @@
 """The command's entry point, and how it reports errors."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -79,6 +81,9 @@ def _keep_compiled_code() -> None:
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         _keep_compiled_code()
+        # The libraries make a million lasting objects, and searching those for cycles takes a tenth of a run.
+        gc.set_threshold(200_000, 20, 100)
+        atexit.register(gc.freeze)
         for stream in (sys.stdout, sys.stderr):  # a terminal without UTF-8 must not stop a run at "chi²"
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:

@@ -37,7 +37,7 @@ class SolverSettings(Table):
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     starts: Annotated[int, Field(ge=1, le=10_000)] = 48
     chains: Annotated[int, Field(ge=1, le=64)] = 4
-    warmup: Annotated[int, Field(ge=10, le=100_000)] = 500
+    warmup: Annotated[int, Field(ge=10, le=100_000)] = 400
     draws: Annotated[int, Field(ge=10, le=1_000_000)] = 1000
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.95
 

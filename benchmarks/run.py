@@ -1,0 +1,210 @@
+"""Speed beside the tools that users have: python benchmarks/run.py [NAME...]
+
+Each row checks that both sides give the same answer. The real data are looked for in $QUAKEGRAV_TEST_DATA or
+../shared/data. Without names, all but "batch-large" run.
+"""
+
+import json
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from baselines import NumpyModel, tensor
+from jax import Array
+
+import quakegrav_jax as qg
+from quakegrav_jax._compiled import compiled
+from quakegrav_jax._constants import GRACE_GM, Floats
+from quakegrav_jax.earth.prem import BUILT_IN
+from quakegrav_jax.earth.tables import compute_tables
+from quakegrav_jax.inference.fit import search
+from quakegrav_jax.inference.nuts import Sampler
+from quakegrav_jax.inference.statistics import convergence
+
+HERE = Path(__file__).resolve().parent
+FIELDS = Path(os.environ.get("QUAKEGRAV_TEST_DATA") or HERE.parents[1] / "shared" / "data") / "grace" / "CSR-RL06-96"
+COMMAND = [sys.executable, "-c", "from quakegrav_jax.cli.main import main; main()"]
+Rows = Iterator[tuple[str, ...]]
+
+
+def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median time of a call, and its result."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = jax.block_until_ready(function())
+        times.append(time.perf_counter() - began)
+    return statistics.median(times), result
+
+
+def process(arguments: list[Any], cache: str) -> tuple[float, float, str]:
+    """Seconds, peak GB and output of a process, started from a small one so that the peak is its own."""
+    meter = (
+        "import resource, subprocess, sys, time; t = time.perf_counter(); subprocess.run(sys.argv[1:], check=True); "
+        "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    environment = os.environ | {"QUAKEGRAV_CACHE": cache}
+    done = subprocess.run([sys.executable, "-c", meter, *map(str, arguments)], env=environment, capture_output=True, text=True, check=True)
+    *output, last = done.stdout.splitlines()
+    seconds, peak = map(float, last.split())
+    return seconds, peak / (1e9 if sys.platform == "darwin" else 1e6), "\n".join(output)
+
+
+def same(ours: Any, theirs: Any, tolerance: float) -> None:
+    error = np.abs(np.asarray(ours) - theirs).max() / np.abs(theirs).max()
+    if not error <= tolerance:
+        raise SystemExit(f"The two sides differ by {error:.1e} of the peak, more than {tolerance:g}.")
+
+
+def tables() -> Rows:
+    seconds, _ = timed(lambda: compute_tables(BUILT_IN["prem"]), 5)
+    yield "Tables, degrees 2 to 120, all depths", f"{seconds:.3f} s", "QSSP, stated: 16 s for 200 depths", "", "0.5 s"
+
+
+def reading() -> Rows:
+    from gravity_toolkit import read_GRACE_harmonics
+
+    ours, series = timed(lambda: qg.read_series(FIELDS), 3)
+    theirs, months = timed(lambda: [read_GRACE_harmonics(path, 96) for path in sorted(FIELDS.iterdir())])
+    same(series.coefficients[:, :, 3:], np.array([[month["clm"], month["slm"]] for month in months])[:, :, 3:], 1e-14)
+    yield "Read 231 CSR RL06 files", f"{ours:.2f} s", f"gravity-toolkit: {theirs:.1f} s", f"{theirs / ours:.0f}", "8 times"
+
+
+def _numpy_misfit(config: str, predict: Callable[[Floats], Floats]) -> Callable[[Floats], float]:
+    step = qg.grace_step(config)
+    data, matrix = step.whiten(step.step), step.whiten(step.localization.matrix).reshape(len(step.step), -1)
+    matrix = matrix * qg.response_tables(qg.load_config(config).earth, 60).gm / GRACE_GM
+    return lambda x: float(np.sum((data - matrix @ predict(x).ravel()) ** 2) / 2)
+
+
+def _tohoku_misfit() -> Callable[[Floats], float]:
+    model = NumpyModel(qg.response_tables("prem", 60), 2.0)
+    return _numpy_misfit("tohoku", lambda x: model.point(tensor(*x[:4]), *x[4:]))
+
+
+@compiled
+def _gradients(sampler: Sampler, count: np.int64) -> Array:
+    """Each depends on the one before, as along a trajectory of NUTS."""
+
+    def step(_: int, z: Array) -> Array:
+        value, gradient = jax.value_and_grad(sampler.potential)(z)
+        return z - 1e-12 * value * gradient
+
+    return jax.lax.fori_loop(0, count, step, 0 * sampler.centre)
+
+
+def _gradient_row(title: str, config: str, misfit: Callable[[Floats], float], tolerance: float, target: str) -> Rows:
+    problem = qg.build_problem(config)
+    latent = search(problem, 0, 12)[0].peak.latent + 0.05
+    sampler = Sampler(problem, latent, np.eye(len(latent)), np.asarray(0.9), 100)
+    compiling, _ = timed(lambda: _gradients(sampler, np.int64(1)))
+    ours = timed(lambda: _gradients(sampler, np.int64(2000)), 5)[0] / 2000
+
+    x = np.array(problem.priors.values(latent))
+    steps = 1e-7 * np.abs(x)
+    theirs, values = timed(lambda: np.array([misfit(x + move) for move in (0 * x, *np.diag(steps))]), 9)
+    value, gradient = compiled(jax.value_and_grad(lambda y: (problem.residuals(y) ** 2).sum() / 2))(x)
+    same(value, values[0], tolerance)
+    same(gradient * steps, values[1:] - values[0], tolerance)
+    yield title, f"{1e6 * ours:.0f} µs (+ {compiling:.1f} s to compile)", f"NumPy: {1e3 * theirs:.1f} ms", f"{theirs / ours:.0f}", target
+
+
+def gradient() -> Rows:
+    yield from _gradient_row("Log density and gradient, 7 parameters", "tohoku", _tohoku_misfit(), 3e-3, "150 times, about 30 µs")
+
+
+def rectangle() -> Rows:
+    model = NumpyModel(qg.response_tables(qg.load_config("maule-rectangle").earth, 60))
+    misfit = _numpy_misfit("maule-rectangle", lambda x: model.rectangle(*x))
+    yield from _gradient_row("Rectangle, log density and gradient", "maule-rectangle", misfit, 1e-2, "100 times")
+
+
+def sampling() -> Rows:
+    import emcee
+
+    script = (
+        "import json, time, quakegrav_jax as qg; invert = qg.invert; t = time.perf_counter(); r = invert('tohoku'); "
+        "print(json.dumps([time.perf_counter() - t, r.summary]))"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        seconds, summary = json.loads(process([sys.executable, "-c", script], cache)[2])
+    names, misfit = ("m0", "strike", "dip", "rake", "latitude", "longitude", "depth"), _tohoku_misfit()
+    centre, sd = (np.array([summary["parameters"][name][key] for name in names]) for key in ("median", "sd"))
+
+    def log_density(z: Floats) -> float:
+        x = centre + sd * z
+        return -misfit(x) - np.log(x[0]) + np.log(np.sin(np.deg2rad(x[2]))) if 3 < x[6] < 100 and x[2] > 0 else -np.inf
+
+    random = np.random.RandomState(0)
+    walkers = emcee.EnsembleSampler(32, 7, log_density)
+    start = emcee.State(0.3 * random.normal(size=(32, 7)), random_state=random.get_state())  # at the answer, for free
+    theirs, _ = timed(lambda: walkers.run_mcmc(start, 3000).log_prob)
+    chain = walkers.get_chain(discard=500)
+    same(1 + np.median(chain, axis=(0, 1)), np.ones(7), 0.25)  # medians within a quarter of an sd
+    same(chain.std(axis=(0, 1)), np.ones(7), 0.15)
+    rates = summary["sampler"]["min_ess"] / seconds, min(convergence(one)[1] for one in chain.T) / theirs
+    title = "Effective samples a second, Tohoku, compilation included"
+    yield title, f"{rates[0]:.0f}", f"emcee: {rates[1]:.1f}", f"{rates[0] / rates[1]:.0f}", "30 times"
+
+
+def points() -> Rows:
+    random = np.random.default_rng(0)
+    fields = 1e20 * random.normal(size=(1000, 6)), *random.uniform([30, 135, 5], [45, 150, 60], (1000, 3)).T
+    model, theirs_model = qg.forward_model("prem", 96), NumpyModel(qg.response_tables("prem", 96))
+    first, _ = timed(lambda: model(qg.MomentTensor(*fields)).coefficients)
+    ours, found = timed(lambda: model(qg.MomentTensor(*fields)).coefficients, 7)
+    theirs, expected = timed(lambda: sum(map(theirs_model.point, *fields)), 3)
+    same(found, expected, 1e-4)
+    title = "Stokes coefficients of 1,000 points, degree 96"
+    yield title, f"{ours:.3f} s (+ {first - ours:.1f} s to compile)", f"pyshtools: {theirs:.2f} s", f"{theirs / ours:.0f}", "10 times"
+
+
+def commands() -> Rows:
+    with tempfile.TemporaryDirectory() as cache:
+        invert = [*COMMAND, "invert", "tohoku", "--out", f"{cache}/run", "--overwrite"]
+        seconds, peak, _ = process([*invert, "--grace", FIELDS], cache)
+        yield "`invert tohoku` from raw files, cold caches", f"{seconds:.1f} s, {peak:.2f} GB", "", "", "30 s, 1.5 GB"
+        warm = statistics.median(process(invert, cache)[0] for _ in range(5))
+        yield "The same from the embedded observation, warm", f"{warm:.1f} s", "", "", "10 s"
+        quick = statistics.median(process([*COMMAND, "--help"], cache)[0] for _ in range(5))
+        yield "`quakegrav --help`", f"{quick:.2f} s", "", "", "0.3 s"
+
+
+def batch(draws: int = 10_000, target: str = "120 s, 2 GB") -> Rows:
+    with tempfile.TemporaryDirectory() as cache:
+        Path(cache, "batch.toml").write_text(f'configs = "tohoku"\ndraws = {draws}\n')
+        seconds, peak, _ = process([*COMMAND, "batch", f"{cache}/batch.toml", "--out", f"{cache}/run"], cache)
+    yield f"Batch of {draws:,} fits, depth and place free, cold", f"{seconds:.0f} s, {peak:.2f} GB", "", "", target
+
+
+def scaling() -> Rows:
+    with tempfile.TemporaryDirectory() as cache:
+        for kind, sizes in {"degree": (60, 96, 180), "patches": (50, 500, 5000), "months": (200, 600, 2000)}.items():
+            for size in sizes:
+                _, peak, output = process([sys.executable, HERE / "scaling.py", kind, size], cache)
+                yield f"{kind} {size}", f"{output}, {peak:.2f} GB", "", "", ""
+
+
+JOBS = {job.__name__: job for job in (tables, reading, gradient, sampling, points, rectangle, commands, batch, scaling)}
+NAMED_ONLY = {"batch-large": lambda: batch(100_000, "ten times as long, no more memory")}
+
+if __name__ == "__main__":
+    device = jax.devices()[0]
+    print(f"{device.device_kind} ({device.platform}, {platform.machine()}), {os.cpu_count()} cores, ", end="")
+    print(f"Python {platform.python_version()}, JAX {jax.__version__}\n")
+    print("| job | quakegrav | baseline | times faster | target |\n| --- | --- | --- | --- | --- |")
+    for name in sys.argv[1:] or JOBS:
+        if not FIELDS.is_dir() and name in ("reading", "commands"):
+            print(f"| {name} | skipped: no fields in {FIELDS} | | | |")
+            continue
+        for row in (JOBS | NAMED_ONLY)[name]():
+            print(f"| {' | '.join(row)} |", flush=True)
