@@ -23,7 +23,7 @@ bench: .venv/.ready
 	$(BIN)/python benchmarks/run.py
 
 notebooks: .venv/.ready  ## run the notebooks and store their output
-	$(BIN)/python tests/notebook_runner.py notebooks/*.ipynb
+	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
 
 .venv/.ready: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

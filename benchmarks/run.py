@@ -37,13 +37,13 @@ Rows = Iterator[tuple[str, ...]]
 
 
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The median time of a call, and its result."""
+    """The best time of a call, and its result."""
     times = []
     for _ in range(repeats):
         began = time.perf_counter()
         result = jax.block_until_ready(function())
         times.append(time.perf_counter() - began)
-    return statistics.median(times), result
+    return min(times), result
 
 
 def process(arguments: list[Any], cache: str) -> tuple[float, float, str]:
@@ -107,11 +107,11 @@ def _gradient_row(title: str, config: str, misfit: Callable[[Floats], float], to
     latent = search(problem, 0, 12)[0].peak.latent + 0.05
     sampler = Sampler(problem, latent, np.eye(len(latent)), np.asarray(0.9), 100)
     compiling, _ = timed(lambda: _gradients(sampler, np.int64(1)))
-    ours = timed(lambda: _gradients(sampler, np.int64(2000)), 5)[0] / 2000
+    ours = timed(lambda: _gradients(sampler, np.int64(500)), 25)[0] / 500
 
     x = np.array(problem.priors.values(latent))
     steps = 1e-7 * np.abs(x)
-    theirs, values = timed(lambda: np.array([misfit(x + move) for move in (0 * x, *np.diag(steps))]), 9)
+    theirs, values = timed(lambda: np.array([misfit(x + move) for move in (0 * x, *np.diag(steps))]), 25)
     value, gradient = compiled(jax.value_and_grad(lambda y: (problem.residuals(y) ** 2).sum() / 2))(x)
     same(value, values[0], tolerance)
     same(gradient * steps, values[1:] - values[0], tolerance)
@@ -131,12 +131,18 @@ def rectangle() -> Rows:
 def sampling() -> Rows:
     import emcee
 
-    script = (
-        "import json, time, quakegrav_jax as qg; invert = qg.invert; t = time.perf_counter(); r = invert('tohoku'); "
-        "print(json.dumps([time.perf_counter() - t, r.summary]))"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        seconds, summary = json.loads(process([sys.executable, "-c", script], cache)[2])
+    def ours(draws: int) -> tuple[float, dict[str, Any]]:
+        script = (
+            "import json, time, quakegrav_jax as qg; invert = qg.invert; t = time.perf_counter(); "
+            f"r = invert(qg.load_config('tohoku', {{'inversion.draws': {draws}}})); "
+            "print(json.dumps([time.perf_counter() - t, r.summary]))"
+        )
+        with tempfile.TemporaryDirectory() as cache:
+            seconds, summary = json.loads(process([sys.executable, "-c", script], cache)[2])
+        return seconds, summary
+
+    runs = {draws: ours(draws) for draws in (1000, 20_000)}  # the default, and about as long a run as emcee's
+    summary = runs[20_000][1]
     names, misfit = ("m0", "strike", "dip", "rake", "latitude", "longitude", "depth"), _tohoku_misfit()
     centre, sd = (np.array([summary["parameters"][name][key] for name in names]) for key in ("median", "sd"))
 
@@ -151,9 +157,11 @@ def sampling() -> Rows:
     chain = walkers.get_chain(discard=500)
     same(1 + np.median(chain, axis=(0, 1)), np.ones(7), 0.25)  # medians within a quarter of an sd
     same(chain.std(axis=(0, 1)), np.ones(7), 0.15)
-    rates = summary["sampler"]["min_ess"] / seconds, min(convergence(one)[1] for one in chain.T) / theirs
-    title = "Effective samples a second, Tohoku, compilation included"
-    yield title, f"{rates[0]:.0f}", f"emcee: {rates[1]:.1f}", f"{rates[0] / rates[1]:.0f}", "30 times"
+    baseline = min(convergence(one)[1] for one in chain.T) / theirs
+    for draws, (seconds, summary) in runs.items():
+        rate = summary["sampler"]["min_ess"] / seconds
+        title = f"Effective samples a second, Tohoku, 4 × {draws:,} draws, compilation included"
+        yield title, f"{rate:.0f} (in {seconds:.0f} s)", f"emcee: {baseline:.1f} (in {theirs:.0f} s)", f"{rate / baseline:.0f}", "30 times"
 
 
 def points() -> Rows:

@@ -12,6 +12,8 @@ if _OWNS_CACHE:
     os.environ["QUAKEGRAV_TEST_CACHE"] = tempfile.mkdtemp(prefix="quakegrav-tests-")
 os.environ["QUAKEGRAV_CACHE"] = os.environ["QUAKEGRAV_TEST_CACHE"]
 os.environ |= {"MPLBACKEND": "Agg", "OPENBLAS_NUM_THREADS": "1", "JAX_NUMPY_RANK_PROMOTION": "raise"}
+os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(os.environ["QUAKEGRAV_CACHE"]) / "compiled")
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 import pytest  # noqa: E402

@@ -32,7 +32,7 @@ EXCITATION = np.array(
 TERM = np.array([0, 1, 2, 2, 3, 3])
 COLUMN = np.array([2, 2, 3, 1, 4, 0])
 
-_CHUNK = 256  # points rotated together, which bounds the memory of a gradient
+_CHUNK = 48  # points rotated together: few enough to stay in a CPU's cache, and to bound a gradient's memory
 
 
 def check_points(points: MomentTensor, depth_range: tuple[float, float]) -> None:

@@ -29,7 +29,7 @@ SERIES_DEGREE_LIMIT = 200
 
 def parse_field(text: str, path: Path) -> FieldFile:
     head = text[:200_000]
-    if shm.HEADER.search(head[:300]) and not gfc.END_OF_HEAD.search(head[:30_000] if "_of_" in head else ""):
+    if shm.HEADER.search(head[:300]) and "end_of_head" not in head[:30_000]:  # a gfc may quote an SHM header
         return shm.parse_shm(text, path)
     if gfc.END_OF_HEAD.search(head) or re.search(r"(?im)^\s*earth_gravity_constant\s", head):
         return gfc.parse_gfc(text, path)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._constants import Floats
 from .._errors import QuakegravError
+from .aligned import read_aligned
 from .text import numbers
 
 Span = tuple[np.datetime64, np.datetime64]  # from the first midnight to the one after the last day
@@ -97,8 +98,9 @@ def read_rows(rows: str, path: Path, first_line: int, max_order: int | None = No
     if not content:
         raise QuakegravError(f"{path} has a header but no coefficients. Get the file again.")
     try:
-        plain = rows.replace("D", "E").replace("d", "e")
-        table = np.loadtxt(io.StringIO(plain), usecols=(1, 2, 3, 4), ndmin=2)
+        if (table := read_aligned(rows)) is None:
+            plain = rows.replace("D", "E").replace("d", "e")
+            table = np.loadtxt(io.StringIO(plain), usecols=(1, 2, 3, 4), ndmin=2)
     except ValueError:
         raise _locate_bad_row(rows, path, first_line) from None
     index = table[:, :2]

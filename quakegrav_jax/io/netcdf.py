@@ -22,7 +22,7 @@ def netcdf_bytes(kind: str, content: xr.Dataset | xr.DataTree) -> bytes:
     tree.attrs = {**tree.attrs, "kind": kind, "format": VERSIONS[kind], "software": f"quakegrav-jax {__version__}"}
     encoding = {
         node.path: {
-            name: {"fletcher32": True, "zlib": variable.size > 2000, "shuffle": variable.size > 2000}
+            name: {"fletcher32": True, "zlib": variable.size > 5000, "shuffle": variable.size > 5000}
             for name, variable in node.dataset.data_vars.items()
             if variable.dtype.kind in "fiu" and variable.ndim and variable.size
         }

@@ -46,7 +46,7 @@ def parse_shm(text: str, path: Path) -> FieldFile:
     radius = _header_number(header, path, "radius", r"^\s*EARTH\s+\d\S+\s+(\S+)", in_yaml.format("mean_equator_radius"))
     degree = _header_number(header, path, "degree", r"^\s*SHM\s+(\d+)", r"^\s*degree\s*:\s*(\S+)")
     order = _header_number(header, path, "order", r"^\s*SHM\s+\d+\s+(\d+)", r"^\s*order\s*:\s*(\S+)")
-    if "CMMNT" in rows or "GRDOTA" in rows:
+    if "M" in rows or "T" in rows:  # a quick look for the rows that are passed over
         rows = re.sub(r"(?m)^(?=CMMNT|GRDOTA)", "#", rows)
     coefficients, max_order = read_rows(rows, path, header.count("\n") + 1, int(min(max(order, 0), 1e6)))
     if coefficients.shape[1] <= degree:
@@ -54,7 +54,7 @@ def parse_shm(text: str, path: Path) -> FieldFile:
             f"{path} is cut short: its header promises degree {degree:g}, and its rows stop at "
             f"{coefficients.shape[1] - 1}. Get the file again."
         )
-    last_row = rows[max(rows.rfind("GRCOF2"), rows.rfind("grcof2")) :].split("\n")[0].split()
+    last_row = rows[rows.rfind("GRCOF2" if "GRCOF2" in rows else "grcof2") :].split("\n")[0].split()
     if len(last_row) < 9:
         raise QuakegravError(f"{path}: the last row has no dates, so it is cut short. Get the file again.")
     return FieldFile(

@@ -149,9 +149,9 @@ def pairs(result: Result, names: Sequence[str] | None = None, axes: Any = None) 
             if shown:
                 axis.set_major_locator(MaxNLocator(3))
                 axis.set_label_text(label(name), fontsize=9)
+                axis.set_tick_params(labelsize=8)
             else:
-                axis.set_ticks([])
-        ax.tick_params(labelsize=8)
+                axis.set_visible(False)
     return axes
 
 

@@ -41,6 +41,8 @@ kind = "double-couple"     # or "moment-tensor", "rectangle"
 [inversion]
 method = "nuts"            # or "map", "linear", "anneal"
 seed = 0
+draws = 2500               # enough for a weak signal, whose depth spans layer boundaries
+target_accept = 0.99
 """
 
 

@@ -9,6 +9,7 @@ from helpers import random_coefficients, refused, shm_text, synthetic_series, wr
 
 import quakegrav_jax as qg
 from quakegrav_jax.io import text
+from quakegrav_jax.io.aligned import read_aligned
 
 COEFFICIENTS = 1e-8 * random_coefficients(4)
 
@@ -217,3 +218,13 @@ def test_every_real_format_is_read_or_refused_with_its_reason(data):
         qg.inspect(data / "grace-formats/not_monthly_fields/ITSG-Grace2018s.gfc")["max_degree"] == 96
     )  # declared: 200
     assert qg.inspect(next(data.glob("grace-formats/shm_rl05_csr/*0028*6030*")))["max_order"] == 30
+
+
+def test_the_fast_reader_agrees_with_numpy_or_declines():
+    rows, accepted = samples.SHM[samples.SHM.index("GRCOF2") :].replace(" 0.000000000000000E+00", " -.000000000000000E+00"), 0
+    for content in [rows.encode(), *samples.mutations(rows, 2000, seed=1)]:
+        if (table := read_aligned(content.decode("latin-1"))) is not None:
+            expected = np.loadtxt(content.decode().split("\n"), usecols=(1, 2, 3, 4), ndmin=2)
+            np.testing.assert_allclose(table, expected, rtol=1e-15)
+            accepted += 1
+    assert 300 < accepted < 1800

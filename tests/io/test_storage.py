@@ -22,6 +22,7 @@ uncached = stored_tables.cached_tables.__wrapped__
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("QUAKEGRAV_CACHE", str(tmp_path))
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
     return tmp_path / "tables"
 
 
