@@ -53,7 +53,9 @@ class NumpyModel:
         local[:, :, 2] = np.outer([(m[1] - m[2]) / 2, m[5]], f[:, 3])
         return pyshtools.rotate.SHRotateRealCoef(local, [0, centric - np.pi / 2, -np.deg2rad(longitude)], self.turn)
 
-    def rectangle(self, length: float, width: float, slip: float, rake: float, latitude: float, longitude: float) -> Floats:
+    def rectangle(
+        self, length: float, width: float, slip: float, rake: float, latitude: float, longitude: float
+    ) -> Floats:
         """With strike 19, dip 15 and its top at 5 km, by four Gauss nodes along strike and two in each layer."""
         strike, dip, top = np.deg2rad(19), np.deg2rad(15), 5.0
         edges = np.unique(np.clip(self.tables.boundaries, top, top + width * np.sin(dip)))

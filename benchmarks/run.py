@@ -53,7 +53,9 @@ def process(arguments: list[Any], cache: str) -> tuple[float, float, str]:
         "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     environment = os.environ | {"QUAKEGRAV_CACHE": cache}
-    done = subprocess.run([sys.executable, "-c", meter, *map(str, arguments)], env=environment, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", meter, *map(str, arguments)], env=environment, capture_output=True, text=True, check=True
+    )
     *output, last = done.stdout.splitlines()
     seconds, peak = map(float, last.split())
     return seconds, peak / (1e9 if sys.platform == "darwin" else 1e6), "\n".join(output)
@@ -76,7 +78,13 @@ def reading() -> Rows:
     ours, series = timed(lambda: qg.read_series(FIELDS), 3)
     theirs, months = timed(lambda: [read_GRACE_harmonics(path, 96) for path in sorted(FIELDS.iterdir())])
     same(series.coefficients[:, :, 3:], np.array([[month["clm"], month["slm"]] for month in months])[:, :, 3:], 1e-14)
-    yield "Read 231 CSR RL06 files", f"{ours:.2f} s", f"gravity-toolkit: {theirs:.1f} s", f"{theirs / ours:.0f}", "8 times"
+    yield (
+        "Read 231 CSR RL06 files",
+        f"{ours:.2f} s",
+        f"gravity-toolkit: {theirs:.1f} s",
+        f"{theirs / ours:.0f}",
+        "8 times",
+    )
 
 
 def _numpy_misfit(config: str, predict: Callable[[Floats], Floats]) -> Callable[[Floats], float]:
@@ -115,11 +123,19 @@ def _gradient_row(title: str, config: str, misfit: Callable[[Floats], float], to
     value, gradient = compiled(jax.value_and_grad(lambda y: (problem.residuals(y) ** 2).sum() / 2))(x)
     same(value, values[0], tolerance)
     same(gradient * steps, values[1:] - values[0], tolerance)
-    yield title, f"{1e6 * ours:.0f} µs (+ {compiling:.1f} s to compile)", f"NumPy: {1e3 * theirs:.1f} ms", f"{theirs / ours:.0f}", target
+    yield (
+        title,
+        f"{1e6 * ours:.0f} µs (+ {compiling:.1f} s to compile)",
+        f"NumPy: {1e3 * theirs:.1f} ms",
+        f"{theirs / ours:.0f}",
+        target,
+    )
 
 
 def gradient() -> Rows:
-    yield from _gradient_row("Log density and gradient, 7 parameters", "tohoku", _tohoku_misfit(), 3e-3, "150 times, about 30 µs")
+    yield from _gradient_row(
+        "Log density and gradient, 7 parameters", "tohoku", _tohoku_misfit(), 3e-3, "150 times, about 30 µs"
+    )
 
 
 def rectangle() -> Rows:
@@ -161,7 +177,13 @@ def sampling() -> Rows:
     for draws, (seconds, summary) in runs.items():
         rate = summary["sampler"]["min_ess"] / seconds
         title = f"Effective samples a second, Tohoku, 4 × {draws:,} draws, compilation included"
-        yield title, f"{rate:.0f} (in {seconds:.0f} s)", f"emcee: {baseline:.1f} (in {theirs:.0f} s)", f"{rate / baseline:.0f}", "30 times"
+        yield (
+            title,
+            f"{rate:.0f} (in {seconds:.0f} s)",
+            f"emcee: {baseline:.1f} (in {theirs:.0f} s)",
+            f"{rate / baseline:.0f}",
+            "30 times",
+        )
 
 
 def points() -> Rows:
@@ -173,7 +195,13 @@ def points() -> Rows:
     theirs, expected = timed(lambda: sum(map(theirs_model.point, *fields)), 3)
     same(found, expected, 1e-4)
     title = "Stokes coefficients of 1,000 points, degree 96"
-    yield title, f"{ours:.3f} s (+ {first - ours:.1f} s to compile)", f"pyshtools: {theirs:.2f} s", f"{theirs / ours:.0f}", "10 times"
+    yield (
+        title,
+        f"{ours:.3f} s (+ {first - ours:.1f} s to compile)",
+        f"pyshtools: {theirs:.2f} s",
+        f"{theirs / ours:.0f}",
+        "10 times",
+    )
 
 
 def commands() -> Rows:

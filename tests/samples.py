@@ -175,6 +175,7 @@ def saved_forms(text):
         "UTF-16": text.encode("utf-16"),
         "UTF-16 without a mark": text.encode("utf-16-le"),
         "Windows-1252 and CRLF": text.replace("\n", "\r\n").encode("cp1252"),
+        "a stray Windows byte": text.replace("\n", " \n", 1).encode().replace(b" \n", b"\xa0\n", 1),
         "CR": text.replace("\n", "\r").encode(),
         "blank rows": text.replace("\n", "\n\n").encode(),
         "no last line end": text.rstrip("\n").encode(),

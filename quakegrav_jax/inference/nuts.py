@@ -112,7 +112,10 @@ def sample(
     """
     size, total = len(sampler.centre), sampler.warmup + draws
     random = np.random.default_rng(seed)
-    starts, keys = _SCATTER * random.normal(size=(chains, size)), random.integers(2**32, size=(chains, 2), dtype=np.uint32)
+    starts, keys = (
+        _SCATTER * random.normal(size=(chains, size)),
+        random.integers(2**32, size=(chains, 2), dtype=np.uint32),
+    )
     room = 6 * min(size, _DENSE_LIMIT) ** 2 + 12 * size + 64  # more than a state holds
     states, done = resume or Progress(np.zeros((chains, room)), np.zeros((chains, 0, size + len(STATISTICS))))
     rows = np.zeros((chains, total + _STRETCH, done.shape[-1]))

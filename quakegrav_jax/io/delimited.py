@@ -15,6 +15,7 @@ from .text import WrongKind, numbers, read_text
 Aliases = Mapping[str, Sequence[str]]
 PLACE_COLUMNS = {"latitude": ("lat",), "longitude": ("lon", "long", "lng")}
 _SEPARATORS = ";\t,| "
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #VALUE!, #DIV/0! or #N/A
 _HEADER_REACH = 60  # lines
 
 
@@ -106,7 +107,7 @@ def _body(
     table = Delimited(path, [], {name: [] for name in units}, units)
     needed = max(index for index, name in enumerate(names) if name) + 1
     for line, row in rows:
-        if row.lstrip().startswith(("#", "%")):
+        if row.lstrip().startswith("%") or _COMMENT.match(row.lstrip()):
             continue
         cells = split_row(row, separator)
         if len(cells) < needed or any(cells[len(names) :]):
@@ -123,7 +124,7 @@ def _body(
 def number_rows(text: str, path: Path, first_line: int = 1) -> Iterator[tuple[int, list[float] | str]]:
     """The rows of a table without a header: numbers, or the text of a row that does not start with one."""
     for line, row in _rows(text):
-        row = row.split("#")[0].strip()
+        row = _COMMENT.split(row)[0].strip()
         if not row:
             continue
         if not re.match(r'"?\s*[-+]?\.?\d', row):

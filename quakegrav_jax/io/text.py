@@ -23,6 +23,15 @@ _MARKS = (
 )
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not valid in the file's encoding are taken one by one, so the rest keeps its accents."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("quakegrav-cp1252", _as_windows_1252)
+
+
 class WrongKind(QuakegravError):
     """The file is not of the kind that was asked for, as opposed to being a damaged one of that kind."""
 
@@ -73,12 +82,9 @@ def decode(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) / 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252", errors="replace")
-    if "\0" in text[:4000]:
+    if "\0" in data[:4000].decode(encoding or "utf-8", errors="ignore"):
         raise WrongKind(f"{path} is not a text file.")
+    text = data.decode(encoding or "utf-8", errors="quakegrav-cp1252")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     if not text.isascii():

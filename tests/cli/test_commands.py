@@ -95,8 +95,7 @@ def test_from_files_through_a_stored_observation(command, tmp_path):
     for run, grace in (("my", "fields"), ("my-2", "step.nc")):
         assert command("invert", "my.toml", "--grace", grace, "--method", "linear", *small, *fixed)[0] == 0
         assert qg.read_run(f"runs/{run}").parameters["m0"]["median"] == pytest.approx(8e22, rel=0.03)
-    status, _, _ = command(
-        "scan", "my.toml", "depth", "--values", 10, 30, 10, "--grace", "step.nc", *small, *fixed)
+    status, _, _ = command("scan", "my.toml", "depth", "--values", 10, 30, 10, "--grace", "step.nc", *small, *fixed)
     assert (status, len((tmp_path / "runs/my-scan/scan.csv").read_text().splitlines())) == (0, 4)
     (tmp_path / "cmt").write_text(samples.CMTSOLUTION)
     assert "best scale" in command("score", "my.toml", "cmt", "--grace", "step.nc", *small)[1]

@@ -221,7 +221,10 @@ def test_every_real_format_is_read_or_refused_with_its_reason(data):
 
 
 def test_the_fast_reader_agrees_with_numpy_or_declines():
-    rows, accepted = samples.SHM[samples.SHM.index("GRCOF2") :].replace(" 0.000000000000000E+00", " -.000000000000000E+00"), 0
+    rows, accepted = (
+        samples.SHM[samples.SHM.index("GRCOF2") :].replace(" 0.000000000000000E+00", " -.000000000000000E+00"),
+        0,
+    )
     for content in [rows.encode(), *samples.mutations(rows, 2000, seed=1)]:
         if (table := read_aligned(content.decode("latin-1"))) is not None:
             expected = np.loadtxt(content.decode().split("\n"), usecols=(1, 2, 3, 4), ndmin=2)

@@ -48,6 +48,8 @@ def test_a_mutated_file_is_read_or_refused(saved, name):
 def test_site_lists(saved):
     for content in samples.spreadsheet_forms(samples.SITES).values():
         np.testing.assert_allclose(read_sites(saved(content)), [[17.5, -100.25], [-35.5, -73.1]])
+    with refused("line 2: '#VALUE!' is not a number"):
+        read_sites(saved(samples.SITES.replace("17.5", "#VALUE!")))
     with refused("line 3: 3 values under a header of 2"):
         read_sites(saved(samples.SITES.replace("-35.5", "-35,5")))
 
