@@ -14,7 +14,7 @@ from ..grace import grace_table, step_field
 from ..setup import Setup
 from .common import Comparison, medians, solved
 
-ROWS = 19
+ROWS = 17
 _DEGREE_60, _DEGREE_96 = ("CSR-RL05-60", "CSR-RL05-96"), ("CSR-RL05-96", "CSR-RL05-60")
 _FULL = "M0 {m0:.2f}; {strike:.0f}/{dip:.0f}/{rake:.0f}; {latitude:.2f}°, {longitude:.2f}°; {depth:.1f} km"
 _FULL += "; slip azimuth {slip_azimuth:.0f}"
@@ -24,13 +24,13 @@ _PEAKS = (
     ("maule", "Maule g_N at 32.45 S, 69.4 W, degree 60", "10.6 ± 1.3 µGal", -32.45, -69.4),
     ("indian-ocean", "Indian Ocean g_N at 3.45 N, 88.4 E, degree 40", "-5.7 ± 0.7 µGal", 3.45, 88.4),
 )
-# The last entry is the paper's depth in km, or, where it gives none, about Global CMT's.
+# The last entry is the depth in km that the paper found, where it sought one.
 _SOURCES = (
     ("tohoku", "Tohoku source", "M0 4.03; 236/12/113; 37.65°, 142.2°; 16 km; slip azimuth 123", 16.0),
     ("maule", "Maule source", "M0 2.17 to 2.6; dip 25 to 26; -35.2°, -73.4°; 20.7 km", 20.7),
     ("sumatra", "Sumatra with Nias, degree 65 (the paper's is from GFZ)", "M0 6.09; dip 32; 3.0°, 94.2°; 9.1 km", 9.1),
-    ("indian-ocean", "Indian Ocean, place fixed", "M0 1.013; strike 292", 45.6),
-    ("bengkulu", "Bengkulu, place fixed", "M0 up to 0.416", 24.0),
+    ("indian-ocean", "Indian Ocean, place fixed", "M0 1.013; strike 292", None),
+    ("bengkulu", "Bengkulu, place fixed", "M0 up to 0.416", None),
 )
 
 
@@ -95,12 +95,9 @@ def compare(out: Comparison) -> None:
     _peaks(out)
     results = {}
     for event, case, paper, depth in _SOURCES:
-        held = {"source.depth": depth}
-        variants: dict[str, dict] = {
-            case: {},
-            f"The same at {depth:g} km": held,
-            f"The same at {depth:g} km, full covariance": held | {"grace.noise": "full"},
-        }
+        held = {"source.depth": depth} if depth else {}
+        variants: dict[str, dict] = {case: {}, f"The same at {depth:g} km": held} if depth else {case: held}
+        variants["That with a full covariance"] = held | {"grace.noise": "full"}
         for title, changes in variants.items():
             with out.row(title, paper if title == case else "") as fill:
                 setup = out.setup(f"dai2016-{event}", out.series(*_names(event)), changes)
