@@ -3,7 +3,6 @@
 from typing import Any
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
@@ -25,11 +24,6 @@ class Field(eqx.Module):
     @property
     def max_degree(self) -> int:
         return self.coefficients.shape[-1] - 1
-
-    def rescaled(self, gm: float, radius: float) -> "Field":
-        """The same potential, written for other constants."""
-        factor = self.gm / gm * (self.radius / radius) ** jnp.arange(self.max_degree + 1)
-        return Field(jnp.einsum("...lm,l->...lm", self.coefficients, factor), gm, radius)
 
     def to_pyshtools(self) -> Any:
         """The field as a `pyshtools.SHGravCoeffs`."""

@@ -64,6 +64,13 @@ class GraceStep:
     def sd(self) -> Floats:
         return np.sqrt(self.covariance if self.covariance.ndim == 1 else np.diag(self.covariance))
 
+    def relative_difference(self, predicted: Floats) -> float:
+        """The norm of the misfit over that of the data. Quantities on a grid each count once, whatever their unit."""
+        operator = self.localization
+        kinds = len(operator.labels) if self.settings.localization == "points" and operator.mixing is None else 1
+        misfit, data = (np.linalg.norm(part.reshape(-1, kinds), axis=0) for part in (self.step - predicted, self.step))
+        return float(np.mean(misfit / data))
+
     def whiten(self, values: Floats) -> Floats:
         """Values (datum, ...) in units in which the errors are independent and of variance 1."""
         flat = values.reshape(len(values), -1)

@@ -10,7 +10,7 @@ from .._errors import QuakegravError
 from ..earth.building import checked, from_knots
 from ..earth.model import EarthModel, Layer
 from .delimited import Delimited, number_rows, parse_delimited
-from .text import WrongKind, read_text
+from .text import WrongKind
 
 _COLUMNS = {
     "depth": ("z",),
@@ -126,7 +126,3 @@ def parse_earth_model(text: str, path: Path) -> EarthModel:
             continue
         return _from_columns({name: table.numbers(name, _FACTORS.get(name)) for name in table.cells}, table.lines, path)
     return _without_header(text, path)
-
-
-def read_earth_model(path: Path) -> EarthModel:
-    return parse_earth_model(read_text(path), path)

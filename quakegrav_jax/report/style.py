@@ -14,7 +14,8 @@ from .._constants import Floats
 from ..inference.result import unit
 
 # Okabe and Ito's palette, and a blue-red scale: both stay distinct under the common colour blindnesses.
-COLOURS = BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+BLUE, VERMILION, SKY = "#0072B2", "#D55E00", "#56B4E9"
+COLOURS = BLUE, VERMILION, "#009E73", "#E69F00", "#CC79A7", SKY
 GREY = "#666666"
 DIVERGING = "RdBu_r"
 MOMENT = 1e22  # N m, the unit of moments on axes

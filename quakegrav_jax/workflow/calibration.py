@@ -199,6 +199,8 @@ def calibrate(
     found["warned"], found["null_p"] = (
         (each, [[outcome[i] for outcome in own] for own in outcomes.values()]) for i in (1, 2)
     )
+    if postseismic[0]:  # what the fit leaves of the creep is signal, so an alarm would not be false
+        found = found.drop_vars("null_p")
     coords = {
         "latitude": [site[0] for site, _ in trials],
         "longitude": [site[1] for site, _ in trials],

@@ -16,7 +16,7 @@ from ..forward.field import Field
 from ..forward.geometry import locate
 from ..grace.functionals import evaluate
 from ..grace.localization import angular_distance
-from ..grace.step import GraceStep, as_measured
+from ..grace.step import GraceStep
 from ..inference.result import Result
 from ..io.text import read_bytes
 from .modes import record_files
@@ -26,17 +26,16 @@ _MAP_POINTS = 81
 _PACKAGES = ("quakegrav-jax", "jax", "jaxlib", "numpyro", "optax", "numpy", "scipy")
 
 
-def _maps(setup: Setup, step: GraceStep, result: Result) -> xr.Dataset:
+def _maps(setup: Setup, step: GraceStep, predicted: np.ndarray) -> xr.Dataset:
     """The gravity that the observation sees of the data and of the best source, around the event."""
     event, radius = step.event, step.settings.cap_radius
     latitude = np.linspace(max(event.latitude - radius, -90), min(event.latitude + radius, 90), _MAP_POINTS)
     sine = np.sin(np.deg2rad(radius)) / max(np.cos(np.deg2rad(event.latitude)), 1e-9)
     longitude = event.longitude + np.linspace(-1, 1, _MAP_POINTS) * (np.rad2deg(np.arcsin(sine)) if sine < 1 else 180)
     centric = np.asarray(locate(latitude, setup.model.geometry)[0])
-    coefficients = np.asarray(setup.model(result.source).coefficients)
     outside = angular_distance(latitude[:, None], longitude, (event.latitude, event.longitude)) > radius * 1.01
     maps = {}
-    for name, data in (("data", step.step), ("model", step.localization(coefficients * as_measured(setup.model)))):
+    for name, data in (("data", step.step), ("model", predicted)):
         field = Field(step.localization.field(data), GRACE_GM, GRACE_RADIUS)
         maps[name] = np.where(outside, np.nan, evaluate(field, "g_d", centric[:, None], longitude[None]))
     maps["residual"] = maps["data"] - maps["model"]
@@ -86,9 +85,13 @@ def provenance(setup: Setup) -> dict[str, Any]:
 def with_context(result: Result, setup: Setup) -> Result:
     groups = {name: group.to_dataset() for name, group in result.data.children.items()}
     groups["earth"] = xr.Dataset({"boundary": ("layer", np.array(setup.model.rock.boundaries), {"units": "km"})})
+    fit = result.summary["fit"]
     if setup.step is not None:
-        groups |= {"maps": _maps(setup, setup.step, result), "series": matched_series(setup.step)}
+        predicted = setup.predicted_step(result.source)
+        fit = fit | {"relative_difference": setup.step.relative_difference(predicted)}
+        groups |= {"maps": _maps(setup, setup.step, predicted), "series": matched_series(setup.step)}
     summary = result.summary | {
+        "fit": fit,
         "warnings": [*setup.warnings, *result.warnings],
         "event": setup.config.event.model_dump(mode="json", exclude_none=True),
         "provenance": provenance(setup),

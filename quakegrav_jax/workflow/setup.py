@@ -14,7 +14,7 @@ from ..config.schema import Config, GraceTable, TensorTable
 from ..forward.mode_amplitudes import ModeModel
 from ..forward.model import ForwardModel
 from ..grace.localization import angular_distance
-from ..grace.step import GraceStep
+from ..grace.step import GraceStep, as_measured
 from ..inference.observation import Observation
 from ..inference.problem import Problem, SourcePrior, bounds_of, flatten
 from ..modes.network import ModeAmplitudes
@@ -42,6 +42,11 @@ class Setup:
 
     def sources(self) -> list[SourcePrior]:
         return source_priors(self.config.source, self.config.event, self.model.rock)
+
+    def predicted_step(self, source: MomentTensor) -> np.ndarray:
+        """What a source would make of the GRACE step, in the step's own units."""
+        assert self.step is not None
+        return self.step.localization(np.asarray(self.model(source).coefficients) * as_measured(self.model))
 
     def problem(self) -> Problem:
         sources = self.sources()

@@ -139,6 +139,3 @@ def test_fields_convert():
     ):
         assert (back.gm, back.radius) == (field.gm, field.radius)
         assert_near_peak(back.coefficients[:, 1:], field.coefficients[:, 1:], 1e-14)
-    assert_near_peak(
-        field.rescaled(4e14, 6.4e6).coefficients[:, 1:], theirs.change_ref(gm=4e14, r0=6.4e6).coeffs[:, 1:], 1e-13
-    )

@@ -51,17 +51,6 @@ def _peaks(out: Comparison) -> None:
                 fill("at degree {degree}, the series' highest", degree=degree)
 
 
-def relative_difference(setup: Setup, result: Result) -> float:
-    """The norm of the misfit over that of the data, averaged over the quantities."""
-    assert setup.step is not None
-    predicted = setup.step.localization(np.asarray(setup.model(result.source).coefficients))
-    misfit, data = (
-        values.reshape(-1, len(setup.step.localization.labels))
-        for values in (setup.step.step - predicted, setup.step.step)
-    )
-    return float(np.mean(np.linalg.norm(misfit, axis=0) / np.linalg.norm(data, axis=0)))
-
-
 def _maps(out: Comparison, event: str, setup: Setup, result: Result) -> None:
     place, table = (setup.config.event.latitude, setup.config.event.longitude), grace_table(setup.config)
     fields = {"GRACE": step_field(setup.config, out.series(*_names(event))), "model": setup.model(result.source)}
@@ -103,11 +92,9 @@ def compare(out: Comparison) -> None:
                 setup = out.setup(f"dai2016-{event}", out.series(*_names(event)), changes)
                 result = solved(setup)
                 fill(_FULL, **medians(result, *_NAMES))
-                if "grace.noise" not in changes:
-                    fill(
-                        "relative difference {relative_difference:.0%}",
-                        relative_difference=relative_difference(setup, result),
-                    )
+                if setup.step and "grace.noise" not in changes:
+                    share = setup.step.relative_difference(setup.predicted_step(result.source))
+                    fill("relative difference {relative_difference:.0%}", relative_difference=share)
                 if changes == held:
                     results[event] = result
                     _maps(out, event, setup, result)

@@ -151,7 +151,11 @@ def compare(out: Comparison) -> None:
     for case, changes in earths.items():
         with out.row(case, "") as fill:
             result = solved(
-                out.setup("maule-rectangle", out.series("CSR-RL06-96"), changes | {"inversion.method": "map"})
+                out.setup(
+                    "maule-rectangle",
+                    out.series("CSR-RL06-96"),
+                    changes | {"inversion.method": "map", "inversion.starts": 12},
+                )
             )
             fill(
                 _FIT + "; chi² {chi2:.1f}",
