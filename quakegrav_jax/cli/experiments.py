@@ -30,9 +30,8 @@ def detect(
         print(json.dumps(found, indent=1))
         return
     verdict, m0 = "Detected" if found["detected"] else "Not detected", found["smallest_m0"]
-    print(
-        f"{verdict}: a tensor lowers chi² by {found['statistic']:.1f} with 5 parameters (p = {found['p_value']:.2g})."
-    )
+    chance = f"p = {found['p_value']:.2g}" if found["p_value"] > 1e-9 else "p < 1e-9"
+    print(f"{verdict}: a tensor lowers chi² by {found['statistic']:.1f} with 5 parameters ({chance}).")
     angles = "/".join(f"{angle:g}" for angle in mechanism)
     print(f"Smallest moment found 9 times in 10, for {angles}: {m0:.2g} N m (Mw {2 / 3 * (math.log10(m0) - 9.1):.2f}).")
     tell("Warning", found["warnings"])

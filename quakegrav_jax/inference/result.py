@@ -73,9 +73,9 @@ class Result:
             moment = unit(name) == "N m"
             median, sd, low, high = (estimate[k] / (scale if moment else 1) for k in ("median", "sd", "q05", "q95"))
             digits = int(np.clip(1 - np.floor(np.log10(sd)), 0, 4)) if sd else 2
-            spread = (f"{sd:.{digits}f}", f"{low:.{digits}f} to {high:.{digits}f}") if sd else ("fixed", "")
+            spread = (f"{sd:.{digits}f}", f"{low:z.{digits}f} to {high:z.{digits}f}") if sd else ("fixed", "")
             rows.append(
-                (name, f"{median:.{digits}f}", *spread, f"{scale:.0e} N m".replace("+", "") if moment else unit(name))
+                (name, f"{median:z.{digits}f}", *spread, f"{scale:.0e} N m".replace("+", "") if moment else unit(name))
             )
         return rows
 
