@@ -19,5 +19,7 @@ def test_a_notebook_runs_on_the_public_api_and_ships_its_figures(path, tmp_path,
         exec(compile(code, path.name, "exec"), {})
     drawn = len(plt.get_fignums())
     plt.close("all")
-    assert 0 < drawn == sum("image/png" in output.get("data", {}) for cell in cells for output in cell.outputs)
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert 0 < drawn == sum("image/png" in output.get("data", {}) for output in outputs)
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     assert path.stat().st_size < 500_000

@@ -85,6 +85,8 @@ def _gaussian(problem: Problem, mode: Mode, local: Linearized, settings: SolverS
 
     values = best + np.random.default_rng(settings.seed).normal(size=(settings.draws, len(best))) @ root
     for index, (name, kind) in enumerate(zip(problem.priors.names, problem.priors.scales, strict=True)):
+        if kind == "log":  # so that a product, such as a fault's moment, keeps the spread that is reported
+            values[:, index] = best[index] * np.exp(np.clip(values[:, index] / best[index] - 1, -50, 50))
         if kind not in ("circle", "tilt"):
             values[:, index] = np.clip(values[:, index], *np.asarray(problem.bounds[name]))
     draws = {name: column[None] for name, column in in_one_piece(describe_many(problem, values, best)).items()}

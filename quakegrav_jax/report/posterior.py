@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import convolve
 
 from .._constants import Floats
 from .._errors import QuakegravError, suggest
@@ -41,11 +41,16 @@ def _span(values: Floats) -> tuple[float, float]:
 def _regions(ax: Axes, x: Floats, y: Floats) -> None:
     """Shade the regions that hold 50% and 90% of the draws."""
     counts, x_edges, y_edges = np.histogram2d(x, y, 56, [_span(x), _span(y)])
-    density = gaussian_filter(counts, 1.1).T
-    ordered = np.sort(density.ravel())[::-1]
-    outer, inner = ordered[np.searchsorted(np.cumsum(ordered), np.array([0.9, 0.5]) * ordered.sum())]
-    levels = np.array([outer, inner, ordered[0]]) * [1, 1 + 1e-9, 1 + 2e-9]
-    ax.contourf((x_edges[1:] + x_edges[:-1]) / 2, (y_edges[1:] + y_edges[:-1]) / 2, density, levels, colors=[SKY, BLUE])
+    # Scott's kernel has the draws' own shape, so it smooths along a trade-off without widening it.
+    shape = np.cov(np.indices(counts.shape).reshape(2, -1), aweights=counts.ravel(), ddof=0) * len(x) ** (-1 / 3)
+    offsets = np.moveaxis(np.indices((15, 15)) - 7, 0, -1)
+    kernel = np.exp(-np.sum(offsets @ np.linalg.inv(shape + 0.3 * np.eye(2)) * offsets, axis=-1) / 2)
+    density = convolve(counts, kernel, mode="constant")
+    order = np.argsort(-density, axis=None)
+    cuts = np.searchsorted(np.cumsum(counts.flat[order]), np.array([0.9, 0.5, 0]) * counts.sum())
+    levels = density.flat[order[cuts]] * [1, 1 + 1e-9, 1 + 2e-9]
+    centres = ((edges[1:] + edges[:-1]) / 2 for edges in (x_edges, y_edges))
+    ax.contourf(*centres, density.T, levels, colors=[SKY, BLUE])
 
 
 def gravity(result: Result, which: str = "data", ax: Axes | None = None) -> Axes:
