@@ -52,7 +52,7 @@ def process(arguments: list[Any], cache: str) -> tuple[float, float, str]:
         "import resource, subprocess, sys, time; t = time.perf_counter(); subprocess.run(sys.argv[1:], check=True); "
         "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    environment = os.environ | {"QUAKEGRAV_CACHE": cache}
+    environment = os.environ | {"QUAKEGRAV_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""}  # bytecode, as once installed
     done = subprocess.run(
         [sys.executable, "-c", meter, *map(str, arguments)], env=environment, capture_output=True, text=True, check=True
     )
