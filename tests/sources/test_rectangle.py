@@ -69,7 +69,7 @@ def test_gradients_and_continuity_across_the_moho(model):
         assert_near_peak(found, expected, 1e-6)
     x[1] = 19.4 / np.sin(np.deg2rad(15))  # the lower edge on the Moho
     assert_near_peak(*(quickly(gravity, x + step * np.eye(9)[1]) for step in (-1e-4, 1e-4)), 1e-5)
-    assert np.isnan(quickly(gravity, x * np.eye(9)[0] + x)).all()  # longer than its limit
+    assert np.isnan(quickly(gravity, x * np.eye(9)[0] + x)[:8]).all()  # longer than its limit; S of order 0 stays 0
 
 
 def test_a_fault_must_lie_in_rock(model):

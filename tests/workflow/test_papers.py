@@ -52,15 +52,12 @@ def test_a_shallow_thrust_resolves_only_m0_sin_2dip(real_series):
 
 
 def test_strike_and_rake_are_tied_at_low_dip_only(real_series):
-    def spread(result, prefix=""):
-        """The error of strike less rake, over the smaller of their own errors."""
-        strike, rake = (result.parameters[prefix + name]["sd"] for name in ("strike", "rake"))
-        tie = correlation(result, prefix + "strike", prefix + "rake")
-        return np.sqrt(strike**2 + rake**2 - 2 * tie * strike * rake) / min(strike, rake)
-
-    thrust, strike_slip = han(real_series, "tohoku", source__strike=None), han(real_series, "indian-ocean")
-    assert spread(thrust) < 0.5
-    assert min(spread(thrust, "aux_"), spread(strike_slip)) > 1
+    thrust = han(real_series, "tohoku", source__strike=None)
+    strike_slip = han(real_series, "indian-ocean", source__depth=20)  # deeper, the fit to RL05 is oblique
+    assert medians(thrust)["dip"] < 20 < 80 < medians(strike_slip)["dip"]
+    assert correlation(thrust, "strike", "rake") > 0.9
+    assert abs(correlation(thrust, "aux_strike", "aux_rake")) < 0.6
+    assert abs(correlation(strike_slip, "strike", "rake")) < 0.6
 
 
 def test_dai2016_on_a_users_own_folder(data, tmp_path):

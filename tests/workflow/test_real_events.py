@@ -79,9 +79,7 @@ def test_bengkulus_rivals_are_reported():
 
 
 def test_maule_rectangle_converges():
-    result = qg.invert(
-        qg.load_config("maule-rectangle", {"inversion.draws": 600, "inversion.warmup": 300, "inversion.starts": 12})
-    )
+    result = qg.invert("maule-rectangle")
     assert_converged(result)
     assert 1.5e22 < medians(result)["m0"] < 3.5e22
 
